@@ -27,6 +27,7 @@ from compress.measure.differences import score_differences
 from compress.run.folder import Run
 from compress.run.model import TrainedModel
 from compress.schema.scores import Results, Scope
+from compress.wording import counted
 
 _LEARNING_SECONDS, _SHORT_RECORD_SECONDS = 300.0, 350.0
 
@@ -70,7 +71,8 @@ def evaluate(
 def _unseen(names: Sequence[str], trained: set[str]) -> Sequence[str]:
     unseen = [name for name in names if name not in trained]
     if unseen and len(unseen) < len(names):
-        progress.note(f"Leaving out the {len(names) - len(unseen)} records that the run trained on")
+        seen = counted(len(names) - len(unseen), "record")
+        progress.note(f"Leaving out {seen} that the run trained on")
     return unseen or names
 
 
@@ -144,8 +146,8 @@ def _on_arrays(model: TrainedModel, path: Path, decimal: str | None) -> dict[str
         scores = score_graph(model.graph, examples, classes)
     else:
         raise InputError(
-            f"{path} holds {len(classes)} classes, and {model.name} does not give a score for "
-            "each; apply the model again with these labels"
+            f"{path} holds {counted(len(classes), 'class', 'classes')}, and {model.name} does not "
+            "give a score for each; apply the model again with these labels"
         )
     return {
         "name": model.name,

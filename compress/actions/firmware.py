@@ -23,6 +23,7 @@ from compress.measure.golden import Golden
 from compress.measure.verify import verify_network
 from compress.run.model import TrainedModel
 from compress.schema.golden import GoldenChecks
+from compress.wording import counted
 
 
 def c_files(model: TrainedModel) -> dict[str, str]:
@@ -112,7 +113,8 @@ def mismatch_message(golden: GoldenChecks) -> str:
         place = f", in the check {failed[0]!r}"
     else:
         place = ""
-    return f"the C differs from the model: {golden.mismatches:,} golden mismatches{place}"
+    mismatches = counted(golden.mismatches, "golden mismatch", "golden mismatches")
+    return f"the C differs from the model: {mismatches}{place}"
 
 
 def _golden_of(model: TrainedModel) -> Golden:

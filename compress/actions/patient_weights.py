@@ -22,6 +22,7 @@ from compress.emit.naming import c_name, c_word
 from compress.errors import InputError
 from compress.run.folder import Run
 from compress.run.model import TrainedModel
+from compress.wording import counted
 
 __all__ = ["personalize", "read_weights"]
 
@@ -56,13 +57,15 @@ def personalize(
             f"{options.minutes:g} minutes; check the annotations, or raise --minutes"
         )
     if len(taught) < _FEWEST_BEATS:
-        progress.warn(f"only {len(taught)} labelled beats to learn from; five minutes hold 300")
+        progress.warn(
+            f"only {counted(len(taught), 'labelled beat')} to learn from; five minutes hold 300"
+        )
     if (labelled := float(beats.seconds.max()) / 60) < _MOST_OF_THE_TIME * options.minutes:
         progress.warn(
             f"{name}'s labelled beats end at minute {labelled:.1f}, "
             f"so there are not {options.minutes:g} minutes to learn from"
         )
-    progress.note(f"Learning from {len(taught):,} beats of {name}")
+    progress.note(f"Learning from {counted(len(taught), 'beat')} of {name}")
     seed = run.recipe_data["seed"] + zlib.crc32(name.encode(errors="replace"))
     graph = adapt(model.graph, taught, model.replay, options, seed)
     with whole_file(out) as partial:

@@ -7,6 +7,7 @@ from typing import Any
 
 from compress.cli.arguments import add_run
 from compress.cli.reading_options import add_reading_options, reading_options
+from compress.wording import counted
 
 _MOST_EPISODES = 12
 
@@ -50,7 +51,7 @@ def _sections(result: Mapping[str, Any]) -> list[str]:
     rows = {**result["labels"], "to transmit": result["transmitted"]}
     lines = [
         f"{result['record']}, lead {' and '.join(result['leads'])}, "
-        f"{_clock(result['seconds'])}: {beats:,} beats",
+        f"{_clock(result['seconds'])}: {counted(beats, 'beat')}",
         *(f"  {name:<14}{count:>9,}{count / max(beats, 1):>8.1%}" for name, count in rows.items()),
         *(f"  {name:<14}{count:>9,}" for name, count in result["alerts"].items()),
         f"  {'time judged':<23}{result['judged_share']:>8.1%}",

@@ -3,6 +3,7 @@
 import argparse
 
 from compress.cli.arguments import add_run
+from compress.wording import counted
 
 _QONNX = "model.qonnx.onnx"
 
@@ -31,5 +32,5 @@ def run(args: argparse.Namespace) -> int:
         print_json({"name": opened.model.name, "files": written})
     else:
         also = f" and {opened.folder / _QONNX}" * args.qonnx
-        print_sections([f"Wrote {len(files)} files in {opened.folder / C}{also}"])
+        print_sections([f"Wrote {counted(len(files), 'file')} in {opened.folder / C}{also}"])
     return 0

@@ -10,6 +10,7 @@ from compress.ecg.records.databases import MITDB, PUBLISHED, Published
 from compress.ecg.records.download import DownloadError, fetch, fetch_rest
 from compress.errors import InputError
 from compress.progress import warn
+from compress.wording import counted
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -67,5 +68,5 @@ def _folder(database: Published, to: Path | None) -> Path:
 def _line(name: str, folder: str, records: int, downloaded: list[str], error: str | None) -> str:
     if error:
         return f"{name}: INCOMPLETE, with {records} of {len(PUBLISHED[name].records)} records"
-    done = f"Downloaded {len(downloaded)} files" if downloaded else "Nothing to download"
+    done = f"Downloaded {counted(len(downloaded), 'file')}" if downloaded else "Nothing to download"
     return f"{name}: {done}. All checksums match in {folder}"

@@ -8,6 +8,7 @@ from typing import Any
 
 from compress.cli.arguments import add_run
 from compress.cli.reading_options import add_reading_options, reading_options
+from compress.wording import counted
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -59,7 +60,8 @@ def _learning(result: Mapping[str, Any]) -> str:
     counts = ", ".join(f"{count:,} {name}" for name, count in result["learned_from"].items())
     lines = [f"Learned from {result['record']}, up to minute {result['minutes']:g}: {counts}"]
     if result["results"]:
-        lines.append(f"On the {result['results']['global'].beats:,} labelled beats after them:")
+        later = counted(result["results"]["global"].beats, "labelled beat")
+        lines.append(f"On the {later} after them:")
     for scope, scores in result["results"].items():
         f1 = scores.main_f1
         figures = f"accuracy {scores.accuracy:.3f}" + ("" if f1 is None else f", F1 {f1:.3f}")

@@ -8,6 +8,7 @@ from compress.data.targets import kind_of_targets
 from compress.errors import InputError
 from compress.graph.graph import Graph
 from compress.graph.ops import Softmax
+from compress.wording import counted
 
 
 def reading_for(graph: Graph, path: Path, said: ArrayReading, is_kind_said: bool) -> ArrayReading:
@@ -30,7 +31,8 @@ def reading_for(graph: Graph, path: Path, said: ArrayReading, is_kind_said: bool
         assert targets is not None
         if targets.shape[1] != outputs:
             raise InputError(
-                f"the model gives {outputs:,} values, but {path} holds {targets.shape[1]:,} for "
-                "each example; correct the labels, or do without them: data.targets=none"
+                f"the model gives {counted(outputs, 'value')}, but {path} holds "
+                f"{targets.shape[1]:,} for each example; correct the labels, or do without them: "
+                "data.targets=none"
             )
     return said

@@ -10,6 +10,7 @@ from compress.arrays import BoolArray, IntArray
 from compress.data.examples import LEFT_OUT
 from compress.data.options import SplitOptions
 from compress.errors import InputError
+from compress.wording import counted
 
 # For each group, how many of its examples are not of the commonest kind.
 RareCounts = Callable[[Sequence[str]], Mapping[str, int]]
@@ -92,7 +93,9 @@ def _validation(
         return _among(side, options.validation_records)
     if options.fold is not None:
         if options.folds > len(side):
-            raise InputError(f"data.folds is over the {len(side)} training records; lower it")
+            raise InputError(
+                f"data.folds is over the {counted(len(side), 'training record')}; lower it"
+            )
         # Dealt there and back, so that each fold gets its share of the rare examples.
         dealt = [*range(options.folds), *reversed(range(options.folds))]
         ranked = enumerate(_ranked(side, rare))

@@ -8,6 +8,7 @@ from typing import Any
 from compress.config.documents import Document, unknown_name
 from compress.config.parsing import Location, ParsedYaml
 from compress.errors import InputError
+from compress.wording import counted
 
 AUTO = "auto"
 
@@ -70,7 +71,7 @@ def _locations(data: dict[str, Any], parts: list[str]) -> list[Location]:
         return [("steps", index, *_with_indexes(parts[1:])) for index in indexes]
     index, rest = int(parts[1]), parts[2:]
     if index >= len(names):
-        raise InputError(f"the recipe has {len(names)} steps, counted from 0")
+        raise InputError(f"the recipe has {counted(len(names), 'step')}, counted from 0")
     if rest and rest[0] != names[index]:
         rest = [str(names[index]), *rest]
     return [("steps", index, *_with_indexes(rest))]

@@ -7,6 +7,7 @@ from typing import Any
 from rich.console import RenderableType
 
 from compress.report.layout import rate, table, titled, whole
+from compress.wording import counted
 
 
 def describe_changes(changes: Mapping[str, Any]) -> str:
@@ -59,7 +60,7 @@ def search_sections(report: Mapping[str, Any]) -> list[RenderableType]:
         "* Not on the front." * (len(shown) > len(front)),
         f"{failed} trials failed; report.json says why." * bool(failed),
     ]
-    title = titled(f"The front of {len(report['trials'])} trials", _is_simulated(report))
+    title = titled(f"The front of {counted(len(report['trials']), 'trial')}", _is_simulated(report))
     headings = ["Trial", _score_name(report).capitalize(), "Cycles", "Flash", "µA", "Values"]
     return [table(title, headings, rows, "\n".join(filter(None, notes)))]
 

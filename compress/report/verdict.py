@@ -7,6 +7,7 @@ from compress.report.score_columns import score_columns, share
 from compress.report.words import words_for
 from compress.schema.power import leading_link
 from compress.schema.report import Report
+from compress.wording import counted
 
 
 @dataclass(frozen=True)
@@ -129,11 +130,11 @@ def _golden(report: Report) -> Card:
         return Card("Golden check", "No C", ["add a quantize step to emit it"], "absent")
     examples = words_for(report.data.source).examples
     checked = [
-        f"{golden.vectors:,} vectors",
+        counted(golden.vectors, "vector"),
         *[f"{golden.host_beats:,} test {examples}"] * bool(golden.host_beats),
         *["the whole monitor"] * bool(golden.monitor),
     ]
-    lines = [f"{golden.mismatches:,} mismatches in {', '.join(checked)}"]
+    lines = [f"{counted(golden.mismatches, 'mismatch', 'mismatches')} in {', '.join(checked)}"]
     answer, tone = ("Differs", "bad") if golden.mismatches else ("Bit-exact", "good")
     if golden.tolerance is not None and not golden.mismatches:
         answer = f"Within {golden.tolerance:.2g}"

@@ -12,6 +12,7 @@ from compress.data.tables.lines import Line
 from compress.data.tables.table import Table
 from compress.errors import InputError
 from compress.progress import task
+from compress.wording import counted
 
 _LONGEST_FOOTER = 10
 
@@ -114,5 +115,5 @@ def _bad_row(table: Table, line: Line) -> InputError:
         mark = "point" if table.dialect.decimal == "." else "comma"
         fault = f"{word[:40]!r} is not a number (the decimal mark is a {mark}; --decimal sets it)"
     else:
-        fault = f"this row has {len(cells)} columns, and the table {width}"
+        fault = f"this row has {counted(len(cells), 'column')}, and the table {width}"
     return InputError(f"{table.path}:{number}: {fault}; correct it, or write NaN for a lost value")

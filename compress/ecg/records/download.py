@@ -12,6 +12,7 @@ from compress.ecg.records import databases
 from compress.ecg.records.databases import DIGEST, MITDB, Published
 from compress.errors import CompressError, InputError
 from compress.progress import note, task
+from compress.wording import counted
 
 _PHYSIONET_URL = "https://physionet.org/files/{name}/1.0.0"
 _LISTING = "SHA256SUMS.txt"
@@ -78,7 +79,8 @@ def _fetch_files(database: Published, folder: Path, digests: Mapping[str, str]) 
     if not needed:
         return []
     url = _address(database)
-    note(f"Downloading {len(needed)} files of {database.title} from {url} into {folder}")
+    files = counted(len(needed), "file")
+    note(f"Downloading {files} of {database.title} from {url} into {folder}")
     with task("Downloading", len(needed)) as advance:
         for name in needed:
             _download(database, url, folder, name, digests[name])
