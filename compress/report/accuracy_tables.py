@@ -43,8 +43,7 @@ def result_sections(
     ]
     if len(final.classes) <= _WIDEST_CONFUSION:
         headings = ["True \\ called", *final.classes]
-        counts = zip(final.classes, final.confusion, strict=True)
-        rows = [[name, *map(whole, row)] for name, row in counts]
+        rows = [[name, *map(whole, row)] for name, row in final.listed_rows.items()]
         sections.append(
             table(titled(f"Confusion, {scope} model", simulated), headings, rows, caption)
         )
@@ -56,7 +55,7 @@ def result_sections(
 def _by_class(title: str, scores: Scores, words: Words, caption: str | None) -> Table:
     rows = [
         [name, whole(sum(counts)), *(rate(getattr(scores, key)[name]) for key in _BY_CLASS)]
-        for name, counts in zip(scores.classes, scores.confusion, strict=True)
+        for name, counts in scores.listed_rows.items()
     ]
     for group in ("veb", "sveb"):
         if rates := getattr(scores, group):

@@ -66,5 +66,11 @@ class Scores(Headline):
     extra: dict[str, int] | None = optional("At detected beats: false ones, by the class given.")
     detector: DetectorScores | None = optional("At detected beats: the detector alone.")
 
+    @property
+    def listed_rows(self) -> dict[str, list[int]]:
+        """The confusion by true class, less the artefacts where there are none to be had."""
+        rows = zip(self.classes, self.confusion, strict=True)
+        return {name: counts for name, counts in rows if any(counts) or name != "artefact"}
+
 
 Results = dict[Scope, Scores]
