@@ -7,19 +7,19 @@ import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from compress.data.tables.preamble import SECONDS
+from compress.data.tables.units import MILLIVOLTS, SECONDS, parse_unit
 
 SPACES, NO_SEPARATOR = " ", ""
 
 _MISSING = frozenset(("", "-", "--", "?", "na", "n/a", "nan", "null", "none", "!"))
-_LEAD_OFF = re.compile(r"leads?[ _-]?off!?", re.I)
-_DURATION = re.compile(r"([-+]?\d+(?:[.,]\d+)?(?:[eE][-+]?\d+)?) ?([^\W\d_]+)")
+_LEAD_OFF = re.compile(r"(?:lead|electrode)s?[ _-]?(?:is |are )?off(?: detected)?[!.]*", re.I)
+_QUANTITY = re.compile(r"([-+]?\d+(?:[.,]\d+)?(?:[eE][-+]?\d+)?) ?([^\W\d_]+)")
 _SPREADSHEET_ERROR = re.compile(r"#(?:N/A|NV|[A-Z/0]+[!?])")
 _WORD = re.compile(r"""\"[^"]*"|'[^']*'|\[[^\]]*\]|\S+""")
 _CLOCK = re.compile(
-    r"\[?(?:(?:\d+[-./]\w+[-./]\d+|\w+\.? \w+,? \d{4}|\d+ days?)[T ,]+)?"
-    r"(?:(\d+):)?(\d+):(\d\d(?:[.,]\d+)?)"
-    r"(?: ?[AaPp][Mm])?(?: ?(?:Z|UTC|[-+]\d\d:?\d\d))?(?: \d+/\d+/\d+)?\]?"
+    r"\[?((?:\d+[-./]\w+[-./]\d+|\w+\.? \w+,? \d{4}|\d+ days?)[T ,]+)?"
+    r"(?:(\d+):)?(\d+):(\d\d(?:[.,]\d+|:\d{3})?)"
+    r"(?: ?[AaPp][Mm])?(?: ?(?:Z|UTC|[A-Z]{2,3}T|[-+]\d\d(?::?\d\d)?))?(?: \d+/\d+/\d+)?\]?"
 )
 _GROUPED = {
     ".": re.compile(r"[-+]?[1-9]\d{0,2}(?:[,'’\s]\d{3})+(?:\.\d*)?"),
@@ -44,7 +44,7 @@ class Dialect:
         return [cell.strip().strip("\"'").strip() for cell in cells]
 
     def number(self, cell: str) -> float | None:
-        """NaN for a missing value, seconds for a time, and None for any other text."""
+        """NaN for a missing value, seconds for a time, mV for a voltage, and otherwise None."""
         if not cell.isascii():
             cell = unicodedata.normalize("NFKC", cell).replace("−", "-")
         other = "," if self.decimal == "." else "."
@@ -58,14 +58,26 @@ class Dialect:
         if _GROUPED[self.decimal].fullmatch(cell):
             return float(re.sub(rf"[{other}'’\s]", "", cell).replace(",", "."))
         if clock := _CLOCK.fullmatch(cell):
-            hours, minutes, seconds = clock.groups("0")
-            return 3600 * float(hours) + 60 * float(minutes) + float(seconds.replace(",", "."))
-        return _duration(cell)
+            return _time_of_day(*clock.groups(""))
+        return millivolts(cell) if (seconds := _duration(cell)) is None else seconds
+
+
+def _time_of_day(date: str, hours: str, minutes: str, seconds: str) -> float:
+    if date and not hours and seconds.isdecimal():  # as a spreadsheet shortens it
+        hours, minutes, seconds = minutes, seconds, "0"
+    return 3600 * float(hours or 0) + 60 * float(minutes) + float(re.sub("[,:]", ".", seconds))
+
+
+def millivolts(cell: str) -> float | None:
+    """For such as `120 uV`."""
+    match = _QUANTITY.fullmatch(cell)
+    unit = match and MILLIVOLTS.get(parse_unit(match[2]) or "")
+    return float(match[1].replace(",", ".")) * unit if match and unit else None
 
 
 def _duration(cell: str) -> float | None:
     """Seconds, for such as `4 ms`."""
-    match = _DURATION.fullmatch(cell)
+    match = _QUANTITY.fullmatch(cell)
     unit = match and SECONDS.get(match[2].lower())
     return float(match[1].replace(",", ".")) * unit if match and unit else None
 

@@ -1,6 +1,7 @@
 """A file as numbered lines of text. A spreadsheet's rows become lines too."""
 
 import datetime
+import re
 import zipfile
 from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
@@ -44,7 +45,7 @@ def _text_blocks(path: Path) -> Iterator[list[Line]]:
     with open_text(path) as file:
         while (text := file.read(MAX_LINE_CHARACTERS)) or unfinished:
             if "\0" in text.rstrip("\0"):
-                raise _not_text(path)
+                raise _not_text(path, number, text)
             *lines, unfinished = (unfinished + (text.rstrip("\0") or "\n")).split("\n")
             if len(unfinished) > MAX_LINE_CHARACTERS:
                 raise InputError(
@@ -55,11 +56,14 @@ def _text_blocks(path: Path) -> Iterator[list[Line]]:
             number += len(lines)
 
 
-def _not_text(path: Path) -> InputError:
+def _not_text(path: Path, first_line: int, text: str) -> InputError:
     with path.open("rb") as file:
         start = file.read(4)
     if kind := next((kind for mark, kind in _OTHER_KINDS.items() if start.startswith(mark)), None):
         return InputError(f"{path} is not text, but {kind}")
+    if "\n" in text and not re.search(r"[\x01-\x08\x0e-\x19]", text):
+        line = first_line + text.count("\n", 0, text.index("\0"))
+        return InputError(f"{path}:{line}: there is a NUL character in the text; remove it")
     return InputError(
         f"{path} is not text, nor a WFDB or EDF recording; export it as CSV (a WFDB signal file "
         "needs its .hea beside it)"

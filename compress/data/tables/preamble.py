@@ -9,55 +9,41 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import Any
 
-from compress.data.tables.units import parse_unit
+from compress.data.tables.cells import millivolts
+from compress.data.tables.rates import hinted_rate, stated_rate
+from compress.data.tables.units import MILLIVOLTS, SECONDS, parse_unit
 
 _NUMBER = r"(\d+(?:[.,]\d+)?)"
-_HERTZ = re.compile(
-    _NUMBER + r"\s*(k?)(?:hz|hert?z|hercios|herc|гц|герц|ヘルツ|赫[兹茲]|헤르츠|sps|samples ?/ ?s)",
-    re.I,
-)
-_RATE_KEY = re.compile(
-    r"sampl\w*[ _]?(?:rate|freq\w*)|\bfs\b|^\W*s?rate\b"
-    r"|\bsfreq\b|\bsampling\b\W*(?=\d)|abtast|messrate",
-    re.I,
-)
-_OTHER_FREQUENCY = re.compile(r"filt|notch|pass|mains|band|cut", re.I)
 _LEAD_KEY = re.compile(
     r"lead|ableitung|d[ée]riva|afleiding|avledning|отведение|誘導|导联|유도", re.I
 )
+_UNIT_KEY = re.compile(r"\W*units?\W*", re.I)
 _LEAD_VALUE = re.compile(r"(?<![A-Za-z])(?:(?:ML)?I{1,3}|a[Vv][RLF]|V\d)(?![A-Za-z])")
-_LOWEST_UNNAMED_RATE = 100  # below it, a frequency under an unknown key may be a filter's
 _PER_MILLIVOLT = r"(?:counts?|adu|adc units?|lsb|units)[ _]?(?:/|per)[ _]?mv"
 _GAIN = re.compile(rf"{_NUMBER} ?{_PER_MILLIVOLT}|{_PER_MILLIVOLT}[^\w\n]+{_NUMBER}", re.I)
+_PER_COUNT = r"[ _]?(?:/|per)[ _]?(?:lsb|bit|count|adu|digit)\b"
+_VOLTS = r"(?P<unit>[mnuµμ]v)"
+_COUNT_SIZES = [
+    re.compile(pattern.replace("#", rf"(?P<size>{_NUMBER})"), re.I)
+    for pattern in (
+        rf"# ?{_VOLTS}{_PER_COUNT}",
+        rf"{_VOLTS}{_PER_COUNT}[^\w\n]+#",
+        rf"\blsb[^\w\n]+# ?{_VOLTS}",
+    )
+]
 _ZERO = re.compile(r"\b(?:adc[ _]?)?(?:zero|baseline)[^\w\n]+?(-?\d+)()", re.I)
 
 _BRACKETED = re.compile(r"(.*?)\s*(?:[(\[]\s*([^()\[\]]*?)\s*[)\]]|(?:/|\bin\s)\s*(\S+))\s*")
 _SUFFIXED = re.compile(r"(?:(.*?)[\s_.-]+)?([^\s_.-]+)")
-SECONDS = {
-    **dict.fromkeys(("s", "sec", "secs", "second", "seconds", "sek", "sekunden"), 1.0),
-    **dict.fromkeys(("ms", "msec", "millis", "millisecond", "milliseconds"), 1e-3),
-    **dict.fromkeys(("us", "µs", "\u03bcs", "usec", "micros", "microseconds"), 1e-6),
-    **dict.fromkeys(("ns", "nanos", "nanoseconds"), 1e-9),
-    **dict.fromkeys(("min", "minutes"), 60.0),
-}
-
-
-def stated_rate(lines: Sequence[str]) -> float | None:
-    unnamed = set()
-    for line in lines:
-        key, hertz = _RATE_KEY.search(line), _HERTZ.search(line)
-        if key and (value := _HERTZ.search(line, key.end()) or _bare_value(line[key.end() :])):
-            return _hertz(value)
-        if hertz and not _OTHER_FREQUENCY.search(line) and _hertz(hertz) >= _LOWEST_UNNAMED_RATE:
-            unnamed.add(_hertz(hertz))
-    return unnamed.pop() if len(unnamed) == 1 else None
 
 
 def stated_unit(lines: Sequence[str]) -> str | None:
     pairs = [_key_and_value(line) for line in lines]
-    units = {parse_unit(value) for key, value in pairs if key and not _LEAD_KEY.search(key)} - {
-        None
-    }
+    values = [value for key, value in pairs if key and not _LEAD_KEY.search(key)]
+    for cells in (re.split(r"[,;\t|]", line) for line in lines):
+        if any(map(_UNIT_KEY.fullmatch, cells)):
+            values += cells
+    units = set(map(parse_unit, values)) - {None}
     return units.pop() if len(units) == 1 else None
 
 
@@ -73,7 +59,16 @@ def stated_gain(lines: Sequence[str]) -> tuple[float | None, float | None]:
     text = "\n".join(lines)
     gain, zero = (pattern.search(text) for pattern in (_GAIN, _ZERO))
     values = [found and float((found[1] or found[2]).replace(",", ".")) for found in (gain, zero)]
-    return values[0] or None, values[1]
+    return values[0] or _gain_from_count_size(lines), values[1]
+
+
+def _gain_from_count_size(lines: Sequence[str]) -> float | None:
+    """From such as `5 uV/LSB`. Beside a unit, that only says how fine the values are."""
+    found = next(filter(None, (size.search("\n".join(lines)) for size in _COUNT_SIZES)), None)
+    if not found or stated_unit(lines) in MILLIVOLTS:
+        return None
+    size = float(found["size"].replace(",", ".")) * MILLIVOLTS[parse_unit(found["unit"]) or "mV"]
+    return 1 / size if size else None
 
 
 def stated_columns(lines: Sequence[str]) -> list[str]:
@@ -106,9 +101,11 @@ def is_fact(line: str) -> bool:
     """Whether a line is a key and its value, rather than the name of a column."""
     return bool(
         stated_rate([line])
+        or hinted_rate([line])
         or stated_unit([line])
         or stated_lead([line])
         or any(stated_gain([line]))
+        or (line[:1].isalpha() and millivolts(_key_and_value(line)[1]))
     )
 
 
@@ -141,14 +138,6 @@ def seconds_per_unit(heading: str) -> float | None:
     """For the name of a time column, such as `time (ms)` or `seconds`."""
     words = re.findall(r"[^\W\d_]+", heading.lower())
     return SECONDS.get(words[-1]) if words else None
-
-
-def _bare_value(text: str) -> re.Match[str] | None:
-    return re.match(rf"[\W_]*(?:hz)?\W*?{_NUMBER}()(?:\W*$|[\"']?[,;]\s*[\"']?[a-z])", text, re.I)
-
-
-def _hertz(match: re.Match[str]) -> float:
-    return float(match[1].replace(",", ".")) * (1000 if match[2] else 1)
 
 
 def _key_and_value(line: str) -> tuple[str, str]:

@@ -10,6 +10,7 @@ from statistics import mode
 
 from compress.config.options import option
 from compress.data.files import refuse_large_file
+from compress.data.notices import warn
 from compress.data.tables.cells import (
     NO_SEPARATOR,
     SPACES,
@@ -26,6 +27,7 @@ from compress.errors import InputError
 _SEPARATORS = ("\t", ";", "|", ",", NO_SEPARATOR, SPACES, ":")  # a tie goes to the earlier
 _SNIFFED_LINES = 2_000
 _SNIFFED_CELLS = 8_000
+_MOST_NUMBERS_ABOVE = 10
 _FRACTION = re.compile(r"[-−]?\d*[.,]\d+(?:[eE][-+]?\d+)?")
 _COMMA_DECIMAL = re.compile(r"([-−]?\d+)(?:,(\d+)(?:[eE][-+]?\d+)?)?")
 
@@ -48,7 +50,9 @@ def find_table(path: Path, decimal: str | None = None, source: LineSource | None
     source = source or partial(line_blocks, path)
     lines = next(filter(None, source()), [])[:_SNIFFED_LINES]
     texts = [text for _, text in lines]
-    body = texts[len(texts) // 2 :]
+    body = _spread(texts[len(texts) // 2 :])
+    # A lone mark of a lead that is off says nothing of the columns.
+    body = [text for text in body if not is_missing(text.strip())] or body
     separator = max(_SEPARATORS, key=lambda each: _fitness(each, body[:40]))
     if not _fitness(separator, body[:40]):
         raise InputError(f"{path} holds no table of numbers; give a recording, one sample a row")
@@ -61,6 +65,7 @@ def find_table(path: Path, decimal: str | None = None, source: LineSource | None
     if not numeric:
         raise InputError(f"{path} holds no table of numbers; give every row the same columns")
     start = _first_row(texts[: len(texts) // 2 + 2], Dialect(separator), numeric, width)
+    _warn_of_rows_above(path, texts[:start])
     names = _header(texts[:start], separator, width, is_one_column=len(numeric) == 1)
     if not any(names) and width - 1 <= len(stated := stated_columns(texts[:start])) <= width:
         names = _padded(stated, width)
@@ -72,6 +77,20 @@ def find_table(path: Path, decimal: str | None = None, source: LineSource | None
         raise _ask_for_decimal(path, "may have decimals, or thousands set apart")
     dialect = Dialect(separator, mark)
     return Table(path, dialect, texts[:start], names, numeric, lines[start][0], sample, source)
+
+
+def _spread(lines: list[str]) -> list[str]:
+    """Reordered so that the first few come from all over, and no one odd stretch decides."""
+    stride = max(len(lines) // 40, 1) | 1
+    return [line for start in range(stride) for line in lines[start::stride]]
+
+
+def _warn_of_rows_above(path: Path, above: Sequence[str]) -> None:
+    count = sum(all(map(is_number, re.split(r"[\s,;|]+", line.strip()))) for line in above)
+    if count > _MOST_NUMBERS_ABOVE:
+        warn(
+            f"{path.name}: passing over {count:,} rows of numbers with other columns than the rest"
+        )
 
 
 def _ask_for_decimal(path: Path, doubt: str) -> InputError:
@@ -120,7 +139,7 @@ def _padded(cells: list[str], width: int) -> list[str]:
 
 def _is_numeric(cells: Sequence[str]) -> bool:
     """A few numbers are enough, so that a column with faults is reported, not passed over."""
-    filled = [cell for cell in cells[:200] if cell]
+    filled = [cell for cell in cells if cell][:200]
     return sum(is_number(cell) or is_missing(cell) for cell in filled) > len(filled) / 4
 
 
@@ -156,8 +175,10 @@ def _is_spoilt_row(cells: Sequence[str]) -> bool:
 
 
 def _numbers_columns(row: list[str], following: list[str]) -> bool:
-    """pandas heads unnamed columns 0, 1, 2 and so on."""
+    """pandas heads unnamed columns 0, 1, 2 and so on, and people count from 1."""
     names = row if row[0] else row[1:]
+    if len(names) > 8 and names == [str(index + 1) for index in range(len(names))]:
+        return True
     counts = names == [str(index) for index in range(len(names))]
     return counts and len(row) > 1 and (len(row) > 3 or following[0] != "1")
 

@@ -14,7 +14,10 @@ _SAYS_ECG = re.compile(r"ECG|EKG|LEAD")
 _ALIASES = {"MLI": "I", "MLII": "II", "MLIII": "III", "ML2": "II", "DI": "I", "DII": "II"}
 _ELECTRODES = re.compile(r"(?<![A-Z])(LL|LA)[-_ ](RA|LA)(?![A-Z])")
 _LIMB_LEADS = {("LA", "RA"): "I", ("LL", "RA"): "II", ("LL", "LA"): "III"}
-_OTHER_SIGNAL = re.compile(r"EEG|EOG|EMG|RESP|PLETH|PPG|ABP|ART|PAP|CVP|SPO2|TEMP|ACC|GYR|^HR\b")
+_OTHER_SIGNAL = re.compile(
+    r"EEG|EOG|EMG|RESP|PLETH|PPG|ABP|(?<![A-Z])ART|PAP|CVP|SPO2|TEMP|ACC|GYR|^HR\b"
+    r"|QUALITY|STATUS|FLAG|CONTACT|PEAK|HEART.?RATE|[_ ]RATE|BPM"
+)
 
 
 @dataclass(frozen=True)

@@ -23,7 +23,7 @@ __all__ = ["ReadingOptions", "RecordingStream", "read_recording", "stream_record
 MAX_VALUES_IN_MEMORY = 500_000_000
 EDF_SUFFIXES = (".edf", ".bdf", ".rec")
 TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
-ARRAY_SUFFIXES = (".npy", ".mat", ".xlsx")
+ARRAY_SUFFIXES = (".npy", ".npz", ".mat", ".xlsx")
 
 _DEFAULTS = ReadingOptions()
 
@@ -55,7 +55,7 @@ def stream_recording(
         raise InputError(f"{file} spans over the limit of {MAX_SAMPLES:,} samples; cut it up")
     if not LOWEST_RATE <= stream.rate <= HIGHEST_RATE:
         raise InputError(
-            f"{file} has {stream.rate:g} samples a second, and an ECG needs {LOWEST_RATE:g} to "
+            f"{file} is sampled at {stream.rate:g} Hz, and an ECG needs {LOWEST_RATE:g} to "
             f"{HIGHEST_RATE:g}; choose another lead, or correct it with {option('rate')}"
         )
     annotations = _annotations(file, stream, options)

@@ -12,7 +12,7 @@ from typing import IO
 
 import numpy as np
 
-from compress.arrays import FloatArray
+from compress.arrays import Array, FloatArray
 from compress.ecg.records.formats.common import BLOCK_SAMPLES
 from compress.ecg.records.reading_options import HIGHEST_RATE, LOWEST_RATE
 
@@ -26,11 +26,12 @@ _MOST_BREAKS_SHARE = 0.2
 
 
 class Stamps:
-    """A column of times in a temporary file, counted from the first. A missing one repeats."""
+    """A column of times in a temporary file, counted from the first. Missing ones are filled in."""
 
     def __init__(self, file: IO[bytes], is_time_of_day: bool) -> None:
         self._file, self._is_time_of_day = file, is_time_of_day
         self._last_read, self._last_kept, self.count = math.nan, 0.0, 0
+        self._last_stamped_row, self._usual_step = 0, 0.0
 
     def feed(self, times: FloatArray) -> None:
         known = np.append(self._last_read, times)
@@ -39,12 +40,29 @@ class Stamps:
         for period in _DAY_PERIODS if self._is_time_of_day else ():
             steps[(steps < 60 - period) & (steps > -period)] += period
         kept = self._last_kept + np.cumsum(steps)
-        self._file.write(kept.tobytes())
+        self._file.write(self._filled(kept, np.isfinite(times)).tobytes())
         self._last_read, self._last_kept, self.count = known[-1], kept[-1], self.count + len(kept)
+
+    def _filled(self, kept: FloatArray, is_stamped: Array) -> FloatArray:
+        """Rows without a stamp follow the one before at the usual step, up to the next."""
+        rows = self.count + np.arange(len(kept))
+        latest = np.maximum.accumulate(np.where(is_stamped, rows, self._last_stamped_row))
+        self._last_stamped_row = int(latest[-1])
+        if len(stamped := np.flatnonzero(is_stamped)) > 1:
+            self._usual_step = max(float(np.median(np.diff(kept[stamped]) / np.diff(stamped))), 0)
+        if is_stamped.all():
+            return kept
+        following = np.append(kept[stamped], np.inf)[np.searchsorted(stamped, rows - self.count)]
+        filled: FloatArray = np.minimum(kept + (rows - latest) * self._usual_step, following)
+        return filled
 
     def read(self, start: int, stop: int) -> FloatArray:
         self._file.seek(8 * start)
         return np.frombuffer(self._file.read(8 * (min(stop, self.count) - start)), np.float64)
+
+    def runs_backwards(self) -> bool:
+        steps = np.diff(self.read(0, BLOCK_SAMPLES))
+        return bool((steps < 0).sum() > 10 * (steps > 0).sum() + 10)
 
     def steps(self) -> Iterator[tuple[int, FloatArray]]:
         """In blocks, each with the row that its first step leads to."""
@@ -89,6 +107,8 @@ def read_clock(stamps: Stamps) -> Clock | None:
     steps, lag = np.diff(head), min(max(len(head) // 8, 1), 4096)
     overall = float(np.median(head[lag:] - head[:-lag])) / lag
     short, usual, long = np.percentile(steps, (10, 50, 90))
+    if long > 1.51 * usual and _is_lossy(head, usual):
+        long = usual
     is_even = usual > 0 and 0.49 * usual <= short and long <= 1.51 * usual
     # Even stamps within a burst are told from a sensor's by how often, and how long, they pause.
     is_exact = long <= 1.01 * short and np.mean(steps > 1.5 * long) < 0.003
@@ -110,6 +130,16 @@ def read_clock(stamps: Stamps) -> Clock | None:
         step, doubt = _fitted_step(stamps, [0, *breaks, stamps.count], step)
     assert breaks is not None
     return Clock(step, doubt, is_steady, stamps.count, breaks)
+
+
+def _is_lossy(times: FloatArray, usual: float) -> bool:
+    """Whether an even clock often skips a few steps. Rounded stamps skip too, but never stray."""
+    if usual <= 0:
+        return False
+    multiples = np.diff(times) / usual
+    is_whole = (np.abs(multiples - np.round(multiples)) < 0.1) & (multiples > 0.9)
+    strays = np.ptp(times - np.linspace(times[0], times[-1], len(times))) > 3 * usual
+    return bool(is_whole.mean() > 0.98 and np.percentile(multiples, 90) < 3.1 and strays)
 
 
 def _breaks(

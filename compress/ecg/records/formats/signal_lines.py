@@ -1,4 +1,4 @@
-"""Signals that are not stored one sample a line, as if they were: .npy, .mat, and one row."""
+"""Signals that are not stored one sample a line, as if they were: NumPy's, .mat, and one row."""
 
 import re
 import zlib
@@ -20,13 +20,18 @@ from compress.errors import InputError
 
 _MOST_LEADS, _FEWEST_SAMPLES = 16, 200
 _SNIFFED_CHARACTERS = 1 << 16
+_LEAD_NAMES = re.compile(r"labels|(?:lead|channel|ch|sig)s?_?(?:names?)?", re.I)
+_UNIT_NAMES = re.compile(r"units?", re.I)
+_AROUND_A_LIST = re.compile(r"^.{0,400}?[\[{] ?(?=-?\d[^\]}]{20})|[\]}][\]}); ]*$")
 
 
 def signal_lines(path: Path) -> LineSource | None:
     """None for a file whose own lines will do."""
     suffix = path.suffix.lower()
-    if suffix in (".npy", ".mat"):
-        variables = _read_mat(path) if suffix == ".mat" else {"": read_numpy(path)["inputs"]}
+    if suffix in (".npy", ".npz", ".mat"):
+        variables = _read_mat(path) if suffix == ".mat" else read_numpy(path)
+        if suffix == ".npy":
+            variables = {"": variables["inputs"]}
         return partial(_variable_lines, path, dict(_flattened(variables)))
     if suffix != ".xlsx" and (turned := _turned_rows(path)):
         above, rows = turned
@@ -74,8 +79,13 @@ def _variable_lines(path: Path, variables: Mapping[str, Array]) -> Iterator[list
         if len(values) == length
         for index, column in enumerate(values.reshape(length, -1).T)
     }
-    facts = [f"{name}: {value}" for name, value in variables.items() if not value.ndim]
-    header = "\t".join(name if not name.startswith(" ") else "" for name in columns)
+    single = {name: value for name, value in variables.items() if not value.ndim}
+    facts = [f"{name}: {value} {single.get(f'{name}_units', '')}" for name, value in single.items()]
+    unnamed = [name if not name.startswith(" ") else "" for name in columns]
+    names = _one_each(variables, _LEAD_NAMES, len(columns)) or unnamed
+    if units := _one_each(variables, _UNIT_NAMES, len(columns)):
+        names = [f"{name} ({unit})" for name, unit in zip(names, units, strict=True)]
+    header = "\t".join(names)
     rows = (
         "\t".join(cells)
         for start in range(0, length, BLOCK_SAMPLES)
@@ -85,6 +95,14 @@ def _variable_lines(path: Path, variables: Mapping[str, Array]) -> Iterator[list
         )
     )
     return in_blocks(chain(facts, [header], rows))
+
+
+def _one_each(variables: Mapping[str, Array], wanted: re.Pattern[str], count: int) -> list[str]:
+    """The words of a variable that has one for each column."""
+    for name, values in variables.items():
+        if wanted.fullmatch(name) and values.dtype.kind in "UO" and values.shape == (count,):
+            return [" ".join(str(value).split()) for value in values]
+    return []
 
 
 def _turned_rows(path: Path) -> tuple[list[str], list[list[str]]] | None:
@@ -108,7 +126,7 @@ def _turned_rows(path: Path) -> tuple[list[str], list[list[str]]] | None:
 
 
 def _cells(line: str) -> list[str]:
-    bare = line.strip().strip("[]").rstrip(",;\t")
+    bare = _AROUND_A_LIST.sub("", line.strip()).strip("[]").rstrip(",;\t")
     separator = next((mark for mark in "\t;|" if mark in bare), None)
     is_spaced = bare.count(" ") > 2 * bare.count(", ") + 8
     parts = bare.split(separator) if separator else re.split(r" +" if is_spaced else ",", bare)

@@ -1,6 +1,5 @@
 """Recordings in tables: one sample a row, with or without a header and a column of times."""
 
-import re
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack
@@ -10,15 +9,17 @@ from typing import IO
 import numpy as np
 
 from compress.arrays import FloatArray
+from compress.config.options import option
 from compress.data.notices import warn
 from compress.data.tables import preamble
-from compress.data.tables.cells import is_missing
+from compress.data.tables.cells import is_missing, millivolts
 from compress.data.tables.rows import read_rows
 from compress.data.tables.table import Table, find_table
 from compress.data.tables.units import MILLIVOLTS
 from compress.ecg.records.conditioning import longest_bridge
 from compress.ecg.records.formats.annotations import find_annotations
 from compress.ecg.records.formats.common import BLOCK_SAMPLES, gap_blocks, millivolts_per_unit
+from compress.ecg.records.formats.lead_off import flagged_off, is_flag, out_of_range
 from compress.ecg.records.formats.signal_lines import signal_lines
 from compress.ecg.records.formats.timing import Timing, keeps_time, sampled
 from compress.ecg.records.labels import BEAT_SYMBOLS
@@ -28,13 +29,11 @@ from compress.ecg.records.recording import RecordingStream
 from compress.errors import InputError
 
 _WIDEST_RECORDING = 100
-_LEAD_OFF_NAME = re.compile(r"leads?[ _-]?off|^lo[ _]?([-+]|plus|minus|[pnm])?$|^loff", re.I)
 
 
 def open_text_recording(path: Path, options: ReadingOptions, lead_count: int) -> RecordingStream:
     """The file is parsed once, into a temporary file, since its last row bears on the rate."""
     table = find_table(path, options.decimal, signal_lines(path))
-    options = _with_stated_scale(options, table)
     if len(table.names) > _WIDEST_RECORDING:
         raise InputError(
             f"{path} has {len(table.names):,} columns; a recording has one sample a row, and a "
@@ -45,13 +44,16 @@ def open_text_recording(path: Path, options: ReadingOptions, lead_count: int) ->
             f"{path} lists beats and holds no signal; name the recording, and give this file "
             "to --annotations"
         )
-    flags = [column for column in table.numeric if _LEAD_OFF_NAME.search(table.names[column])]
+    flags = [column for column, name in enumerate(table.names) if is_flag(name)]
     timed = [c for c in table.numeric if c not in flags and keeps_time(table, c)]
     channels = [_channel(table, column, timed + flags) for column in range(len(table.names))]
+    if not options.lead and not any(channel.may_be_voltage for channel in channels):
+        raise _no_signal(table)
     chosen = choose_leads(path.name, channels, options.lead, lead_count)
-    faults, scales, zero = [], [], options.zero or 0
+    options = _with_stated_scale(options, table, chosen[0])
+    faults, scales, zero, marked = [], [], options.zero or 0, 0
     try:
-        scales = [millivolts_per_unit(str(path), _unit(table, c), options) for c in chosen]
+        scales = [_scale(table, column, options) for column in chosen]
     except InputError as fault:
         faults.append(str(fault))
 
@@ -60,12 +62,17 @@ def open_text_recording(path: Path, options: ReadingOptions, lead_count: int) ->
         timing = Timing(table, [column for column in timed if column not in chosen], files)
         if timing.counter is not None and find_annotations(path, options):
             _warn_of_excerpt(table, timing.counter)
-        for rows in read_rows(table, [*chosen, *flags, *timing.columns]):
-            values, is_off, times = np.split(rows.values, [lead_count, lead_count + len(flags)], 1)
+        for rows in read_rows(table, [*chosen, *timing.columns], flags):
+            values, times = np.split(rows.values, [lead_count], 1)
             timing.feed(times)
-            millivolts = np.clip((values - zero) * (scales or 1), -1e30, 1e30).astype(np.float32)
-            millivolts[(is_off > 0).any(1)] = np.nan
-            parsed.write(millivolts.tobytes())
+            signals = np.clip((values - zero) * (scales or 1), -1e30, 1e30).astype(np.float32)
+            signals[marks := out_of_range(values, signals)] = np.nan
+            marked += marks.sum()
+            for flag, cells in zip(flags, rows.words.T, strict=True):
+                signals[flagged_off(table.names[flag], cells)] = np.nan
+            parsed.write(signals.tobytes())
+        if marked:
+            warn(f"{path.name}: its values at the end of their range are read as lost samples")
         try:
             rate, lost = timing.settle(options.rate)
         except InputError as fault:
@@ -82,9 +89,20 @@ def open_text_recording(path: Path, options: ReadingOptions, lead_count: int) ->
     return RecordingStream(path.stem, rate, leads, row_count + sum(lost.values()), blocks)
 
 
-def _with_stated_scale(options: ReadingOptions, table: Table) -> ReadingOptions:
+def _no_signal(table: Table) -> InputError:
+    cells = (cell for row in table.sample[:20] for cell in row)
+    word = next((cell for cell in cells if table.dialect.number(cell) is None), None)
+    cause = f", as {word[:40]!r} is not a number" if word else ""
+    return InputError(
+        f"{table.path} has no column of signal{cause}; export the ECG as plain numbers, or name "
+        f"its column with {option('lead')}"
+    )
+
+
+def _with_stated_scale(options: ReadingOptions, table: Table, lead: int) -> ReadingOptions:
     gain, zero = preamble.stated_gain(table.above)
     is_converted = any(preamble.name_and_unit(name)[1] in MILLIVOLTS for name in table.names)
+    is_converted |= bool((sampled(table, lead) % 1).any()) and _unit(table, lead) in MILLIVOLTS
     if gain is None or options.gain or options.unit in MILLIVOLTS or is_converted:
         return options
     return options.model_copy(
@@ -126,6 +144,12 @@ def _channel(table: Table, column: int, timing: list[int]) -> Channel:
             name = preamble.stated_lead(table.above) or name
     is_ecg = name in preamble.stated_ecg_columns(table.above)
     return Channel(name or f"column {column + 1}", is_signal, is_ecg)
+
+
+def _scale(table: Table, column: int, options: ReadingOptions) -> float:
+    if options.gain is None and any(millivolts(row[column]) for row in table.sample):
+        return 1.0
+    return millivolts_per_unit(str(table.path), _unit(table, column), options)
 
 
 def _unit(table: Table, column: int) -> str | None:

@@ -12,6 +12,7 @@ from compress.config.options import option
 from compress.data.notices import warn
 from compress.data.tables import preamble
 from compress.data.tables.cells import is_clock
+from compress.data.tables.rates import hinted_rate, stated_rate
 from compress.data.tables.table import Table
 from compress.ecg.records.formats.clock import UNIT_NAMES, Clock, Stamps, counted_losses, read_clock
 from compress.ecg.records.leads import is_standard_lead
@@ -19,6 +20,7 @@ from compress.errors import InputError
 from compress.progress import note
 
 _RATE_TOLERANCE = 0.02
+_HIGHEST_USUAL_RATE = 4096
 _TIME_NAME = re.compile(r"time|zeit|temps|tiempo|elapsed|^t\b|^t_|^ts$|^date", re.I)
 _COUNTER_NAME = re.compile(r"sample ?(#|_?n|_?id|_?index)|index|^idx$|seq|^n$|^#$|^unnamed", re.I)
 _SENSOR_NAME = re.compile(r"sensor|device|board|hardware", re.I)
@@ -52,14 +54,14 @@ class Timing:
 
     def settle(self, given_rate: float | None) -> tuple[float, dict[int, int]]:
         """The rate, and how many samples are missing before each row that follows a gap."""
-        path, stated = self._table.path, given_rate or preamble.stated_rate(self._table.above)
+        path, above = self._table.path, self._table.above
+        stated, hinted = given_rate or stated_rate(above), hinted_rate(above)
         clock = None if self._time is None else read_clock(self._stamps[self._time])
         if self._time is not None and clock is None:
-            fault = f"{path}: the times in column {self._time + 1} do not run forwards"
-            if stated is None:
-                raise InputError(f"{fault}; sort the rows, or give {option('rate')} to ignore them")
-            warn(f"{fault}; taking the rows as evenly spaced")
-        measured = self._measured_rate(clock, is_needed=stated is None) if clock else None
+            self._report_useless_times(self._time, is_needed=not (stated or hinted))
+        measured = self._measured_rate(clock, is_needed=not (stated or hinted)) if clock else None
+        if hinted and (not measured or abs(measured / hinted - 1) <= _RATE_TOLERANCE):
+            stated = stated or hinted
         if not (rate := stated or measured):
             raise InputError(f"{path} does not state its sample rate; give {option('rate')} in Hz")
         if measured and abs(measured / rate - 1) > _RATE_TOLERANCE:
@@ -76,6 +78,18 @@ class Timing:
             )
         return rate, lost or counted
 
+    def _report_useless_times(self, column: int, is_needed: bool) -> None:
+        times = f"{self._table.path}: the times in column {column + 1}"
+        if self._stamps[column].runs_backwards():
+            fault = f"{times} do not run forwards; sort the rows, the oldest first"
+            remedy = f"or give {option('rate')} to read them as they stand"
+        else:
+            fault = f"{times} are too coarse to give a rate, or do not run forwards"
+            remedy = f"so give {option('rate')}, and sort the rows if they are out of order"
+        if is_needed:
+            raise InputError(f"{fault}, {remedy}")
+        warn(f"{fault}. The rows are read as they stand, evenly spaced")
+
     def _measured_rate(self, clock: Clock, is_needed: bool) -> float | None:
         table = self._table
         assert self._time is not None
@@ -83,11 +97,15 @@ class Timing:
             return clock.rate(1.0)
         if unit := preamble.seconds_per_unit(table.names[self._time]):
             return clock.rate(unit)
-        if not (unit := clock.likely_unit()):
+        if not (unit := 1e-3 if _is_unix_milliseconds(table, self._time) else clock.likely_unit()):
             return None
         if is_needed:
             taken = f"taking its times as {UNIT_NAMES[unit]}"
-            note(f"{table.path.name}: {taken}, so {clock.rate(unit):.6g} Hz")
+            guess = f"{table.path.name}: {taken}, so {clock.rate(unit):.6g} Hz"
+            if clock.rate(unit) > _HIGHEST_USUAL_RATE:
+                warn(f"{guess}, which is unusual for an ECG; if it is wrong, give --rate")
+            else:
+                note(guess)
         return clock.rate(unit)
 
     def _distrust(self, column: int) -> tuple[bool, bool, float]:
@@ -105,12 +123,21 @@ def sampled(table: Table, column: int) -> FloatArray:
 
 def keeps_time(table: Table, column: int) -> bool:
     name = table.names[column]
-    if len(table.numeric) == 1 or preamble.name_and_unit(name)[1] or is_standard_lead(name):
+    if preamble.name_and_unit(name)[1] or is_standard_lead(name):
         return False
+    steps = np.diff(sampled(table, column))
+    is_ramp = bool((steps >= 0).all() and (steps > 0).sum() > 1)
+    if len(table.numeric) == 1:
+        return is_ramp and bool(_TIME_NAME.search(name))
     if _TIME_NAME.search(name) or _COUNTER_NAME.search(name) or is_clock(table.sample[0][column]):
         return True
-    steps = np.diff(sampled(table, column))
-    return bool((steps >= 0).all() and (steps > 0).sum() > 1)
+    return is_ramp
+
+
+def _is_unix_milliseconds(table: Table, column: int) -> bool:
+    """At 1,000 Hz only their size tells them from sample numbers."""
+    times = sampled(table, column)
+    return len(times) > 1 and 1e12 < times[0] < 4e12 and bool(np.median(np.diff(times)) == 1)
 
 
 def _counts(table: Table, column: int) -> bool:
@@ -118,5 +145,7 @@ def _counts(table: Table, column: int) -> bool:
     name = table.names[column]
     if preamble.seconds_per_unit(name) or is_clock(table.sample[0][column]):
         return False
-    steps = np.diff(sampled(table, column))
-    return bool(_COUNTER_NAME.search(name) or (len(steps) and np.mean(steps == 1) >= 0.8))
+    if _is_unix_milliseconds(table, column):
+        return False
+    ones = (np.diff(sampled(table, column)) == 1).sum()
+    return bool(_COUNTER_NAME.search(name) or ones >= 0.8 * max(len(table.sample) - 1, 1))
