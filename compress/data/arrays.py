@@ -69,7 +69,7 @@ def _read_once(path: Path, decimal: str | None, label: str | None, *_version: in
     if suffix in (".npz", ".npy"):
         return _from_named(path, read_numpy(path))
     if suffix in (".ts", ".arff"):
-        return read_declared_rows(path)
+        return read_declared_rows(path, label)
     return read_row_file(path, decimal, label)
 
 

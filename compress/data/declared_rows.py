@@ -12,15 +12,16 @@ from compress.data.files import open_text
 from compress.data.row_files import labels_from, role_of
 from compress.data.tables.cells import Dialect
 from compress.errors import InputError
+from compress.wording import counted
 
-_ATTRIBUTE = re.compile(r"""@attribute\s+('[^']*'|"[^"]*"|\S+)\s+(\S)(\S*)""", re.I)
+_ATTRIBUTE = re.compile(r"""@attribute\s+('[^']*'|"[^"]*"|[^\s{]+)\s*(\S)(\S*)""", re.I)
 _CELL = re.compile(r"""\s*(?:'([^']*)'|"([^"]*)"|([^,]*?))\s*(?:,|$)""")
 
 Line = tuple[int, str]
 Row = tuple[list[list[str]], str | None, str | None]  # each channel's cells, label and group
 
 
-def read_declared_rows(path: Path) -> Columns:
+def read_declared_rows(path: Path, label_column: str | None = None) -> Columns:
     """A series of several channels becomes [steps, channels]."""
     with open_text(path) as file:
         texts = ((number, text.strip()) for number, text in enumerate(file, 1))
@@ -29,12 +30,13 @@ def read_declared_rows(path: Path) -> Columns:
     if start is None or not lines[start + 1 :]:
         raise InputError(f"{path} has no rows under a line `@data`; is it really {path.suffix}?")
     head, body = [text for _, text in lines[:start]], lines[start + 1 :]
-    rows = (_ts_rows if path.suffix.lower() == ".ts" else _arff_rows)(path, head, body)
+    is_ts = path.suffix.lower() == ".ts"
+    rows = _ts_rows(path, head, body) if is_ts else _arff_rows(path, head, body, label_column)
     series = [_series(path, line, row[0]) for (line, _), row in zip(body, rows, strict=True)]
     for (line, _), one in zip(body, series, strict=True):
         if one.shape != series[0].shape:
             raise InputError(
-                f"{path}:{line}: this row has {one.size:,} values and the first "
+                f"{path}:{line}: this row has {counted(one.size, 'value')} and the first "
                 f"{series[0].size:,}; pad or cut the series to one length"
             )
     labels, groups = (_column([row[role] for row in rows]) for role in (1, 2))
@@ -77,11 +79,12 @@ def _ts_rows(path: Path, head: Sequence[str], body: Sequence[Line]) -> list[Row]
     return rows
 
 
-def _arff_rows(path: Path, head: Sequence[str], body: Sequence[Line]) -> list[Row]:
+def _arff_rows(
+    path: Path, head: Sequence[str], body: Sequence[Line], wanted: str | None
+) -> list[Row]:
     names, kinds = _arff_attributes(head)
     roles = [role_of(name) for name in names]
-    nominal = [column for column, kind in enumerate(kinds) if kind == "{"]
-    label = roles.index("labels") if "labels" in roles else [len(names) - 1, *nominal][-1]
+    label = _arff_label(path, names, kinds, wanted)
     group = roles.index("groups") if "groups" in roles else None
     inputs = [
         column
@@ -90,7 +93,10 @@ def _arff_rows(path: Path, head: Sequence[str], body: Sequence[Line]) -> list[Ro
     ]
     rows: list[Row] = []
     for line, text in body:
-        cells = ["".join(match) for match in _CELL.findall(text)]
+        cells = [
+            "".join(match)
+            for match in _CELL.findall(text if "," in text else ",".join(text.split()))
+        ]
         if len(cells) < len(names) or any(cells[len(names) :]) or text.startswith("{"):
             raise InputError(
                 f"{path}:{line}: this row does not hold the {len(names):,} values that are "
@@ -99,10 +105,26 @@ def _arff_rows(path: Path, head: Sequence[str], body: Sequence[Line]) -> list[Ro
         channels = [[cells[column] for column in inputs]]
         if "relational" in kinds:
             channels = [part.split(",") for part in cells[kinds.index("relational")].split("\\n")]
-        if cells[label] in ("", "?"):
+        if label is not None and cells[label] in ("", "?"):
             raise InputError(f"{path}:{line}: the label is missing; add it, or remove the row")
-        rows.append((channels, cells[label], None if group is None else cells[group]))
+        own_label, own_group = (None if at is None else cells[at] for at in (label, group))
+        rows.append((channels, own_label, own_group))
     return rows
+
+
+def _arff_label(path: Path, names: list[str], kinds: list[str], wanted: str | None) -> int | None:
+    """The one that is asked for or named so, else the last of classes, else the last."""
+    free = [column for column, name in enumerate(names) if role_of(name) in (None, "labels")]
+    if not free:
+        raise InputError(f"{path} declares no values; list each as `@attribute NAME numeric`")
+    if wanted is None:
+        named = [column for column in free if role_of(names[column])]
+        return named[0] if named else ([c for c in free if kinds[c] == "{"] or free)[-1]
+    places = {name.casefold(): column for column, name in enumerate(names)}
+    choices = places | {"first": free[0], "last": free[-1], "none": None}
+    if wanted.casefold() not in choices:
+        raise InputError(f"{path} has no attribute {wanted!r}; correct data.label")
+    return choices[wanted.casefold()]
 
 
 def _arff_attributes(head: Sequence[str]) -> tuple[list[str], list[str]]:

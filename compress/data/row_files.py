@@ -9,18 +9,26 @@ import numpy as np
 from compress.arrays import Array, FloatArray, IntArray
 from compress.data.columns import ROLE_NAMES, Columns
 from compress.data.files import is_in_code_page
+from compress.data.id_columns import evident_ids, looks_like_labels, never_falls, stray_columns
 from compress.data.notices import warn
 from compress.data.tables.cells import Dialect, is_missing
 from compress.data.tables.rows import read_rows
 from compress.data.tables.table import Table, find_table
 from compress.errors import InputError
 from compress.progress import note
+from compress.wording import counted
 
 _FEWEST_VALUES = 4
-_MOST_GUESSED_CLASSES = 100
-_OTHER_GROUP_NAMES = ("participant", "user", "person", "recording", "wearer", "subj", "pid")
+_FEWEST_IN_A_SIGNAL = 16  # a narrower table may well mix counts with measurements
+_OTHER_GROUP_NAMES = (
+    *("participant", "user", "person", "recording", "wearer", "subj", "pid"),
+    *("mrn", "proband", "volunteer"),
+)
 _ID_WORDS = ("id", "ids", "no", "nr", "num", "number", "index", "idx", "uid", "uuid", "#")
-_ID_NAMES = ("row", "timestamp", "time", "date", "file", "filename")
+_ID_NAMES = (
+    *("row", "timestamp", "time", "date", "file", "filename", "fold"),
+    *("case", "session", "trial", "segment", "window", "beat", "sample"),
+)
 _WORDS = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+|#")
 
 
@@ -29,6 +37,12 @@ def read_row_file(path: Path, decimal: str | None, label_column: str | None = No
     table = find_table(path, decimal)
     filled = [c for c in range(len(table.names)) if any(row[c] for row in table.sample)]
     roles = {column: role_of(table.names[column]) for column in filled}
+    headed = [c for c, name in enumerate(table.names) if role_of(name) == "labels"]
+    if headed and label_column is None and not set(headed) & set(filled):
+        raise InputError(
+            f"{path}: {_described(table, headed[0])} is empty; fill in the labels, or set "
+            "data.label to another heading or to none"
+        )
     if _numbers_rows(table):
         roles[0] = "id"
     group = next((column for column in filled if roles[column] == "groups"), None)
@@ -38,18 +52,26 @@ def read_row_file(path: Path, decimal: str | None, label_column: str | None = No
     worded = [column for column in free if column not in numeric]
     if len(numeric) + (named is not None) < (1 if label_column else _FEWEST_VALUES + (not worded)):
         raise InputError(
-            f"{path} has {len(filled)} columns, so it is no table of one example and its label a "
-            "row; if it is, set data.label, and for a recording, name the folder that holds it "
-            "and its annotations"
+            f"{path} has {counted(len(filled), 'column')}, so it is no table of one example and "
+            "its label a row; if it is, set data.label, and for a recording, name the folder that "
+            "holds it and its annotations"
         )
     word_columns = [*worded, *(column for column in (named, group) if column is not None)]
     values, words, lines = _read_whole(table, numeric, word_columns)
     cells = dict(zip(word_columns, words.T, strict=True))
     is_guessed = named is None and label_column is None
-    if is_guessed and numeric and _is_unnamed_id(values):
-        warn(f"{path.name}: leaving out column {numeric[0] + 1}, which seems to hold IDs")
-        values, numeric = values[:, 1:], numeric[1:]
-    label = _guessed_label(table, numeric, worded, values) if is_guessed else named
+    label, strays = named, [numeric[index] for index in stray_columns(values)]
+    by_column = dict(zip(numeric, values.T, strict=True))
+    ids = evident_ids(by_column, strays, values, has_words=bool(worded)) if is_guessed else []
+    if is_guessed:
+        kept = [column for column in numeric if column not in ids]
+        label = _guessed_label(table, kept, worded, values[:, np.isin(numeric, kept)])
+    is_signal = len(numeric) >= _FEWEST_IN_A_SIGNAL
+    strays = [column for column in strays if is_signal and column not in (label, *ids)]
+    ids += [column for column in strays if label is not None and never_falls(by_column[column])]
+    _warn_of_strays(table, ids, strays)
+    if ids:
+        values, numeric = values[:, ~np.isin(numeric, ids)], [c for c in numeric if c not in ids]
     if unread := [str(column + 1) for column in worded if column != label]:
         warn(f"{path.name}: leaving out column {', '.join(unread)}, which holds words")
     labels = None
@@ -65,7 +87,7 @@ def read_row_file(path: Path, decimal: str | None, label_column: str | None = No
         values.astype(np.float32),
         (values.shape[1:],),
         labels,
-        None if group is None else cells[group],
+        None if group is None else _in_one_spelling(cells[group]),
         label_is_guessed=is_guessed and label in numeric,
     )
 
@@ -74,12 +96,15 @@ def role_of(heading: str) -> str | None:
     """`labels`, `groups` or `id`, for headings such as `Class`, `Patient ID` and `beatNo`."""
     words = [word.lower() for word in _WORDS.findall(heading)]
     is_id = bool(words) and words[-1] in _ID_WORDS
-    stem = "".join(words[:-1] if is_id or words[-1:] == ["name"] else words)
+    stem = "".join(words[:-1] if is_id or words[-1:] in (["name"], ["code"], ["key"]) else words)
     for name in (stem, stem.removesuffix("id")):
         if name in ROLE_NAMES["labels"] or name in ("classlabel", "activity"):
             return "labels"
-        if name in (*ROLE_NAMES["groups"], *_OTHER_GROUP_NAMES):
+        if name in (*ROLE_NAMES["groups"], *_OTHER_GROUP_NAMES) or (
+            is_id and name in ("pat", "pt", "rec")
+        ):
             return "groups"
+    is_id |= words == ["key"] or words == ["unnamed", "0"]
     return "id" if is_id or stem in _ID_NAMES or words[:1] == ["id"] else None
 
 
@@ -137,15 +162,41 @@ def _incomplete(table: Table, line: int) -> InputError:
     )
 
 
+def _warn_of_strays(table: Table, ids: list[int], strays: list[int]) -> None:
+    for column in ids:
+        warn(f"{table.path.name}: leaving out {_described(table, column)}, which seems to hold IDs")
+    for column in strays:
+        if column not in ids:
+            warn(
+                f"{table.path.name}: {_described(table, column)} is unlike the others, and is "
+                "taken as an input; if it holds IDs or labels, remove it, or head it `id`"
+            )
+
+
+def _described(table: Table, column: int) -> str:
+    return f"column {column + 1}" + (f" ({table.names[column]})" if table.names[column] else "")
+
+
+def _in_one_spelling(groups: Array) -> Array:
+    """`P7` and `p7`, or 7 and 7.0, are one patient, who must stay on one side of a split."""
+    names, which = np.unique(groups, return_inverse=True)
+    first: dict[str, str] = {}
+    keys = (re.sub(r"(?<=\d)\.0$", "", name.casefold()) for name in names)
+    spelt: Array = np.array([first.setdefault(k, n) for k, n in zip(keys, names, strict=True)])
+    return spelt[which]
+
+
 def _guessed_label(
     table: Table, numeric: list[int], worded: list[int], values: FloatArray
 ) -> int | None:
     """The last column, unless only the first looks like labels."""
-    first, last = (_looks_like_labels(values[:, end], values) for end in (0, -1))
+    first, last = (looks_like_labels(values[:, end], values) for end in (0, -1))
     if worded and (worded[-1] > numeric[-1] or not last):
         label = worded[-1] if worded[-1] > numeric[-1] else worded[0]
         if last:
             raise _ask_for_label(table, numeric[-1], label)
+        if first and label < numeric[0] and values.shape[1] >= _FEWEST_IN_A_SIGNAL:
+            raise _ask_for_label(table, label, numeric[0])
         return label
     if first and not last:
         note(f"{table.path.name}: taking the first column as the label (data.label)")
@@ -160,24 +211,6 @@ def _ask_for_label(table: Table, one: int, other: int) -> InputError:
         f"{table.path}: column {one + 1} or {other + 1} could be the label; head one `label`, and "
         "any column of patients `group`, or set data.label to first or last"
     )
-
-
-def _looks_like_labels(column: FloatArray, values: FloatArray) -> bool:
-    """A few different whole numbers, which the columns between the ends are not."""
-    kinds, middle = np.unique(column), values[:, values.shape[1] // 2]
-    is_few = 2 <= len(kinds) <= min(_MOST_GUESSED_CLASSES, max(len(column) // 2, 2))
-    stands_out = (middle % 1 != 0).any() or len(np.unique(middle)) > 4 * len(kinds)
-    return bool(is_few and (kinds % 1 == 0).all() and stands_out)
-
-
-def _is_unnamed_id(values: FloatArray) -> bool:
-    """Whole numbers that never fall, or that dwarf every value, before columns of fractions."""
-    ids, inner = values[:, 0], values[:, 1:-1]
-    if (ids % 1 != 0).any() or (inner % 1 == 0).all() or not np.ptp(ids):
-        return False
-    is_rising = len(ids) >= 10 and (np.diff(ids) > 0).all()
-    is_apart = ids.min() > 10 * np.abs(inner).max() and _looks_like_labels(values[:, -1], values)
-    return bool(is_rising or is_apart)
 
 
 def _numbers_rows(table: Table) -> bool:

@@ -1,5 +1,6 @@
 """What a file's labels mean: classes, values for the model to give, or nothing."""
 
+import re
 import unicodedata
 from collections import Counter
 from collections.abc import Sequence
@@ -16,6 +17,8 @@ TargetKind = Literal["classes", "values", "none"]
 
 MAX_CLASSES = 1_000
 NORMAL_NAMES = ("normal", "n", "nsr")
+
+_JOINER = re.compile(r"(?<=[^\W\d_])[-_](?=[^\W\d_])")
 
 
 def kind_of_targets(labels: Array | None, outputs: int, gives_probabilities: bool) -> TargetKind:
@@ -99,7 +102,8 @@ def _in_one_spelling(held: list[str], counts: list[int], classes: Sequence[str])
     """Each name as the classes have it, or else as it is most often written."""
 
     def key(name: str) -> str:
-        words = " ".join(unicodedata.normalize("NFKC", name).split()).rstrip(".") or name
+        spaced = _JOINER.sub(" ", unicodedata.normalize("NFKC", name))
+        words = " ".join(spaced.split()).rstrip(".") or name
         # Case tells single letters apart, as it does the beat symbols A and a.
         return words.casefold() if len(words) > 1 else words
 
