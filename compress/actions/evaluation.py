@@ -120,9 +120,10 @@ def _score_records(
     for fault in faults:
         progress.warn(f"{fault}. It is scored all the same; --records leaves it out")
     if not any(map(len, truth)):
+        earlier = ", or give --start 0" if detection.start_seconds else ""
         raise InputError(
             f"{database.folder} holds no labelled beat of the classes {', '.join(model.classes)} "
-            f"after {detection.start_seconds:g} s; check the annotations, or give --start 0"
+            f"after {detection.start_seconds:g} s; check the annotations{earlier}"
         )
     results = {
         scope: score(np.concatenate(truth), np.concatenate(parts), model.classes)

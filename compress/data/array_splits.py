@@ -24,6 +24,12 @@ def split_arrays(
 ) -> tuple[TrainingData, Examples, bool]:
     """The training side, the test rows, and whether a group may be on both sides."""
     examples, classes = read_arrays(path, reading)
+    limits = options.train_per_class
+    if isinstance(limits, dict) and (unknown := sorted(limits.keys() - set(classes))):
+        raise InputError(
+            f"data.train_per_class names {', '.join(unknown)}, but the classes of {path} are "
+            f"{', '.join(classes) or 'none'}; correct it, or give one number for all"
+        )
     strata = examples.strata
     names = chosen_groups(examples.group_names, options)
     roles = np.where(np.isin(examples.groups, names), Role.TRAIN, Role.UNUSED)

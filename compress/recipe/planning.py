@@ -4,8 +4,22 @@ from compress.errors import InputError
 from compress.exchange.imported import Imported, as_two_classes, check_example_shapes
 from compress.graph.builder import GraphBuilder
 from compress.graph.graph import Graph
-from compress.graph.ops import Input
+from compress.graph.ops import Input, Op
 from compress.recipe.schema import Recipe
+
+
+class _ForArrays(GraphBuilder):
+    """Blames the examples where a layer finds nothing left of them."""
+
+    def append(self, op: Op) -> str:
+        name = super().append(op)
+        if min(self.shapes[name], default=1) < 1:
+            raise InputError(
+                f"examples of {list(self.shapes[self.inputs[0]])} are too small for this model, "
+                f"and leave nothing after its layer {name!r}; give longer ones, or use "
+                "`model: mlp`, which takes any input"
+            )
+        return name
 
 
 def initial_graph(recipe: Recipe) -> Graph:
@@ -16,6 +30,7 @@ def initial_graph(recipe: Recipe) -> Graph:
         return _matching_arrays(recipe.model.load(), recipe, len(classes))
     else:
         inputs = (Input(name="signal", shape=_sequence_shape(recipe)),)
+        return recipe.model.build(_ForArrays(inputs, recipe.seed), len(classes))
     return recipe.model.build(GraphBuilder(inputs, recipe.seed), len(classes))
 
 

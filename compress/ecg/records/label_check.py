@@ -7,6 +7,7 @@ from compress.ecg.records.matching import MATCH_WINDOW_SECONDS, UNPAIRED, is_sco
 from compress.ecg.records.recording import Recording
 
 _FEWEST_BEATS = 10
+_SHORTEST_RR_SECONDS = 0.1
 _USUAL_RATES = (100, 125, 128, 130, 180, 200, 250, 256, 257, 300, 360, 400, 500, 512, 1000, 1024)
 _CONVINCING_SHARE = 0.95
 
@@ -17,6 +18,11 @@ def label_fault(recording: Recording, detected: IntArray) -> str | None:
     if reference is None:
         return None
     labels, detected = reference.samples, detected[is_scored(detected, reference, 0)]
+    if len(labels) >= _FEWEST_BEATS and np.median(np.diff(labels)) < _SHORTEST_RR_SECONDS * rate:
+        return (
+            f"the labels of {recording.name} miss its beats: they lie closer together than any "
+            "heart beats; check --rate, or if they are seconds, head their column `time (s)`"
+        )
     share, chance = _meeting(labels, detected, rate)
     if share >= (1 + chance) / 2:
         return None

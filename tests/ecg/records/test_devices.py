@@ -219,4 +219,5 @@ def test_labels_are_checked_against_the_detected_beats():
     assert fault(beats + 20) is fault(beats[:40]) is fault(beats, beats[::3]) is None
     assert "counted at 250 Hz" in fault(beats * 250 / 360)
     assert "miss its beats" in fault(beats * 2)
+    assert "if they are seconds" in fault(beats // 360)
     assert "count from this file's first sample" in fault(beats + 110)

@@ -143,6 +143,12 @@ def test_variables_name_the_leads_and_the_interval(tmp_path):
         assert_read(read_recording(tmp_path / name))
 
 
+def test_examples_are_no_recording(tmp_path):
+    np.savez(tmp_path / "a.npz", inputs=ECG.reshape(-1, 10))
+    with pytest.raises(InputError, match="already cut out"):
+        read_recording(tmp_path / "a.npz")
+
+
 @pytest.mark.parametrize(
     ("heading", "row"),
     [

@@ -32,6 +32,11 @@ def signal_lines(path: Path) -> LineSource | None:
         variables = _read_mat(path) if suffix == ".mat" else read_numpy(path)
         if suffix == ".npy":
             variables = {"": variables["inputs"]}
+        elif "inputs" in variables:
+            raise InputError(
+                f"{path} holds examples that are already cut out, and this needs a recording; "
+                "save the whole signal as `ecg`, with its rate as `fs`"
+            )
         return partial(_variable_lines, path, dict(_flattened(variables)))
     if suffix != ".xlsx" and (turned := _turned_rows(path)):
         above, rows = turned
