@@ -16,6 +16,8 @@ _GRADIENT_LIMIT = 1.0
 _SCALE_LEARNING_RATE = 0.01
 # A scale that flips late doubles or halves every step size, and the weights cannot recover.
 _SCALE_LEARNING_SHARE = 0.4
+# Over the rest of the updates, the pull towards the levels grows to this share of the way.
+_PULL_IN_ALL, _MOST_PULL = 10, 0.05
 # Guessing costs about 1. Saturating activations can hide a blow-up from NaN, but not from these.
 _DIVERGED_LOSS = 1e3
 _DIVERGED_WEIGHT_CHANGE = 1e3
@@ -55,6 +57,7 @@ class Learner:
         self._optimizer = torch.optim.AdamW(groups, betas=(0.9, 0.99), weight_decay=0, fused=True)
         if keep_formats:
             self._settle_scales()
+        self._ease_into_rounding()
 
     def update(self, loss: torch.Tensor) -> None:
         if not loss.item() < self._most_loss:
@@ -77,6 +80,7 @@ class Learner:
         self._done += 1
         if self._done == math.ceil(self._updates * _SCALE_LEARNING_SHARE):
             self._settle_scales()
+        self._ease_into_rounding()
 
     def checkpoint(self) -> Graph:
         """The graph as it stands, made safe. Training goes on from exactly that graph."""
@@ -91,6 +95,15 @@ class Learner:
         graph = overflow_free(self._weights.current_graph(), keep_formats=self._keep_formats)
         self._weights.load(graph)
         return graph
+
+    def _ease_into_rounding(self) -> None:
+        """Weights of few bits are rounded by degrees while the scales learn, and then held."""
+        if self._keep_formats:
+            return
+        position = self._done / self._updates
+        self._weights.firmness = min(position / _SCALE_LEARNING_SHARE, 1)
+        if (late := (position - _SCALE_LEARNING_SHARE) / (1 - _SCALE_LEARNING_SHARE)) > 0:
+            self._weights.draw_to_levels(late * min(_PULL_IN_ALL / self._updates, _MOST_PULL))
 
     def _settle_scales(self) -> None:
         for logs in self._weights.log_scales:

@@ -21,6 +21,7 @@ from compress.graph.validation import SHIFTS
 
 _STATISTICS = ("mean", "variance")
 _MATRICES = ("weight", "recurrent")
+_FEW_BITS = 4
 
 ParamsByOp = dict[str, dict[str, Tensor]]
 
@@ -128,11 +129,16 @@ class _RoundedBundle(_Bundle):
             factors.append(np.full(size, 2.0 ** fixed.operand_format(graph, op, param)))
         self._slots, self._factors = _flat(slots, torch.int64), _flat(factors, dtype)
         self.zero_point, self.bits = torch.tensor([0, kind.bits], dtype=dtype)
+        self.half_range = 2 ** (int(self.bits) - 1)
+        self.is_gradual = kind.learns and int(self.bits) <= _FEW_BITS
 
     def steps(self, scales: Tensor) -> Tensor:
         """What one unit of each param's integer is worth. Only matrices steer a scale."""
         steering = scales if self.kind.is_matrix else scales.detach()
         return steering.index_select(0, self._slots) * self._factors
+
+    def clipped(self, values: Tensor, steps: Tensor) -> Tensor:
+        return values.maximum(-self.half_range * steps).minimum((self.half_range - 1) * steps)
 
 
 class Parameters(nn.Module):
@@ -155,6 +161,7 @@ class Parameters(nn.Module):
             for kind, alike in members.items()
         ]
         self._registered = nn.ModuleList(self._bundles)
+        self.firmness = 1.0  # of weights of few bits in training: 0 only clips them, and 1 rounds
 
     def learning(self, matrices: bool) -> list[Tensor]:
         return [x.values for x in self._bundles if x.kind.learns and x.kind.is_matrix == matrices]
@@ -180,7 +187,10 @@ class Parameters(nn.Module):
             values = bundle.masked()
             if scales and powers is not None and isinstance(bundle, _RoundedBundle):
                 steps = bundle.steps(powers)
-                values = scales.quantizer(steps, bundle.zero_point, bundle.bits, values)
+                exact = values
+                values = scales.quantizer(steps, bundle.zero_point, bundle.bits, exact)
+                if bundle.is_gradual and self.training and self.firmness < 1:
+                    values = bundle.clipped(exact, steps).lerp(values, self.firmness)
             bundle.deal(values, params)
         return params
 
@@ -195,8 +205,16 @@ class Parameters(nn.Module):
         powers = self._scales.logs.round().exp2()
         for bundle in self._bundles:
             if isinstance(bundle, _RoundedBundle) and bundle.kind.learns and bundle.kind.is_matrix:
-                steps, half = bundle.steps(powers), 2 ** (int(bundle.bits) - 1)
+                steps, half = bundle.steps(powers), bundle.half_range
                 bundle.values.clamp_(steps * (-half - 0.49), steps * (half - 0.51))
+
+    @torch.no_grad()
+    def draw_to_levels(self, share: float) -> None:
+        """A weight of few bits that sits between two levels flips at random to the last update."""
+        for bundle in self._bundles:
+            if self._scales and isinstance(bundle, _RoundedBundle) and bundle.is_gradual:
+                steps = bundle.steps(self._scales.logs.round().exp2())
+                bundle.values.lerp_((bundle.values / steps).round() * steps, share)
 
     @torch.no_grad()
     def current_graph(self) -> Graph:
