@@ -6,7 +6,8 @@ import signal
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import contextmanager
-from contextvars import copy_context
+from contextvars import ContextVar, copy_context
+from importlib import import_module
 from typing import TypeVar
 
 from compress import progress
@@ -15,6 +16,8 @@ Result = TypeVar("Result")
 
 _MOST_HELPERS = 3
 _JOBS_WORTH_A_PROCESS = 8  # which spends seconds on its imports
+
+_waiting: ContextVar[ProcessPoolExecutor | None] = ContextVar("waiting helpers", default=None)
 
 
 def spare_cores() -> int:
@@ -29,7 +32,8 @@ def in_processes(jobs: Sequence[Callable[[], Result]]) -> Iterator[Result]:
     if not (helpers := min(spare_cores(), len(jobs) // _JOBS_WORTH_A_PROCESS)):
         yield from (job() for job in jobs)
         return
-    pool = ProcessPoolExecutor(helpers, multiprocessing.get_context("spawn"), _ignore_interrupts)
+    pool = _waiting.get() or _pool_of(helpers)
+    _waiting.set(None)
     try:
         futures = [pool.submit(_quietly, job) for job in reversed(jobs)]
         for job, future in zip(jobs, reversed(futures), strict=True):
@@ -45,6 +49,22 @@ def in_processes(jobs: Sequence[Callable[[], Result]]) -> Iterator[Result]:
 
 
 @contextmanager
+def helpers_ready(modules: Sequence[str]) -> Iterator[None]:
+    """Helpers import these now, so that the next `in_processes` need not wait for them."""
+    if not (modules and (helpers := spare_cores())):
+        yield
+        return
+    token = _waiting.set(pool := _pool_of(helpers))
+    try:
+        for _ in range(helpers):
+            pool.submit(_import_all, modules)
+        yield
+    finally:
+        _waiting.reset(token)
+        pool.shutdown(wait=False, cancel_futures=True)
+
+
+@contextmanager
 def meanwhile(job: Callable[[], Result]) -> Iterator[Callable[[], Result]]:
     """Yields a function that gives the result. For work that mostly waits on other programs."""
     if not spare_cores():
@@ -52,6 +72,15 @@ def meanwhile(job: Callable[[], Result]) -> Iterator[Callable[[], Result]]:
         return
     with ThreadPoolExecutor(1) as pool:
         yield pool.submit(copy_context().run, _without_bars, job).result
+
+
+def _pool_of(helpers: int) -> ProcessPoolExecutor:
+    return ProcessPoolExecutor(helpers, multiprocessing.get_context("spawn"), _ignore_interrupts)
+
+
+def _import_all(modules: Sequence[str]) -> None:
+    for module in modules:
+        import_module(module)
 
 
 def _without_bars(job: Callable[[], Result]) -> Result:

@@ -28,6 +28,21 @@ def test_results_and_warnings_come_in_order_from_another_process(two_cores, tmp_
     assert capsys.readouterr().err == "warning: mind\n"
 
 
+def test_a_helper_that_was_made_ready_takes_the_next_jobs(two_cores, tmp_path, monkeypatch):
+    mark = tmp_path / "mark"
+    (tmp_path / "slow_to_import.py").write_text("import os\nos.environ['READY'] = 'yes'\n")
+    monkeypatch.syspath_prepend(tmp_path)
+    with parallel.helpers_ready(["slow_to_import"]):
+        results = parallel.in_processes([*[int] * 7, mark.touch, partial(os.getenv, "READY")])
+        next(results)
+        deadline = time.monotonic() + 60
+        while not mark.exists() and time.monotonic() < deadline:
+            time.sleep(0.01)
+        assert list(results)[-1] == "yes"
+        assert list(parallel.in_processes([int] * 8)) == [0] * 8
+    assert "READY" not in os.environ
+
+
 def test_a_jobs_error_reaches_the_caller(two_cores):
     with pytest.raises(ZeroDivisionError):
         list(parallel.in_processes([int] * 8 + [partial(divmod, 1, 0)]))

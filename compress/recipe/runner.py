@@ -19,7 +19,7 @@ from compress.graph import float_reference, ops, reference
 from compress.graph.fixed_point import quantize_inputs
 from compress.graph.graph import Graph
 from compress.measure.agreement import torch_check
-from compress.parallel import meanwhile
+from compress.parallel import helpers_ready, meanwhile
 from compress.recipe import budget
 from compress.recipe.assembly import assemble, detect_on, replayed_records, tests_whole_records
 from compress.recipe.checking import check_before_training
@@ -41,6 +41,11 @@ from compress.schema.power import GateFacts
 from compress.schema.report import DataFacts, ImportFacts, PaperFacts, Report
 
 _EMBEDDED_EXAMPLES = 1500
+_PERSONALIZING_IMPORTS = (
+    "compress.ecg.personalize",
+    "compress.training.loop",
+    "brevitas.core.quant",
+)
 
 
 @dataclass(frozen=True)
@@ -63,7 +68,9 @@ def apply_recipe(
     progress.note("Preparing the data")
     prepared = prepare(recipe.data, recipe.front_end, recipe.seed, data)
     destination = choose_destination(recipe.name, out, prepared.source == "simulated")
-    stages = train_stages(recipe, prepared, fresh)
+    personalizes = any(step.name == "personalize" for step in recipe.steps)
+    with helpers_ready(_PERSONALIZING_IMPORTS if personalizes else ()):
+        stages = train_stages(recipe, prepared, fresh)
     model = assemble(recipe, prepared, stages, prepared.test)
 
     with replacing(destination) as staging:
