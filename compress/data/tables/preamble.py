@@ -31,6 +31,7 @@ _COUNT_SIZES = [
         rf"\blsb[^\w\n]+# ?{_VOLTS}",
     )
 ]
+_BARE_SCALE = re.compile(rf"\W*(?:scal(?:e|ing)(?:[ _]?factor)?|multiplier)\W+{_NUMBER}\W*", re.I)
 _ZERO = re.compile(r"\b(?:adc[ _]?)?(?:zero|baseline)[^\w\n]+?(-?\d+)()", re.I)
 
 _BRACKETED = re.compile(r"(.*?)\s*(?:[(\[]\s*([^()\[\]]*?)\s*[)\]]|(?:/|\bin\s)\s*(\S+))\s*")
@@ -69,6 +70,12 @@ def _gain_from_count_size(lines: Sequence[str]) -> float | None:
         return None
     size = float(found["size"].replace(",", ".")) * MILLIVOLTS[parse_unit(found["unit"]) or "mV"]
     return 1 / size if size else None
+
+
+def unclear_scale(lines: Sequence[str]) -> str | None:
+    """A line such as `Scale: 5`, which does not say whether it has been applied, or which way."""
+    found = filter(None, map(_BARE_SCALE.fullmatch, lines))
+    return next((one[0].strip() for one in found if float(one[1].replace(",", ".")) != 1), None)
 
 
 def stated_columns(lines: Sequence[str]) -> list[str]:

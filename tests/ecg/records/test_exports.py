@@ -126,6 +126,8 @@ def test_a_refusal_names_its_cause(tmp_path, lines, fault):
     ("lines", "warning"),
     [
         (["ticks,II (mV)", *rows(np.round(TIMES * 32768), ECG)], "unusual for an ECG"),
+        (["time,ecg0 (mV),ecg1 (mV)", *rows(4 * TIMES, ECG, ECG)], "only 62.5 Hz"),
+        (["Scale: 5", "time,II (mV)", *rows(TIMES, ECG)], "'Scale: 5' is not applied"),
         ([*rows(COUNTS[:50]), "time,II (mV)", *rows(TIMES, ECG)], "passing over 50 rows"),
     ],
 )

@@ -51,6 +51,8 @@ def open_text_recording(path: Path, options: ReadingOptions, lead_count: int) ->
         raise _no_signal(table)
     chosen = choose_leads(path.name, channels, options.lead, lead_count)
     options = _with_stated_scale(options, table, chosen[0])
+    if options.gain is None and (line := preamble.unclear_scale(table.above)):
+        warn(f"{path.name}: {line!r} is not applied; if the values need it, give {option('gain')}")
     faults, scales, zero, marked = [], [], options.zero or 0, 0
     try:
         scales = [_scale(table, column, options) for column in chosen]

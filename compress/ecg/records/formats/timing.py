@@ -20,7 +20,7 @@ from compress.errors import InputError
 from compress.progress import note
 
 _RATE_TOLERANCE = 0.02
-_HIGHEST_USUAL_RATE = 4096
+_LOWEST_USUAL_RATE, _HIGHEST_USUAL_RATE = 99, 4096
 _TIME_NAME = re.compile(r"time|zeit|temps|tiempo|elapsed|^t\b|^t_|^ts$|^date", re.I)
 _COUNTER_NAME = re.compile(r"sample ?(#|_?n|_?id|_?index)|index|^idx$|seq|^n$|^#$|^unnamed", re.I)
 _SENSOR_NAME = re.compile(r"sensor|device|board|hardware", re.I)
@@ -67,6 +67,11 @@ class Timing:
         if measured and abs(measured / rate - 1) > _RATE_TOLERANCE:
             warn(f"{path.name}: its times give {measured:.6g} Hz, but it is read at {rate:g}")
             clock = clock if clock and clock.is_steady else None
+        if not stated and rate < _LOWEST_USUAL_RATE and len(self._table.numeric) > 2:
+            warn(
+                f"{path.name}: its rows come at only {rate:g} Hz; if each holds several samples of "
+                "one lead, write one sample a row"
+            )
         counted = {} if self.counter is None else counted_losses(self._stamps[self.counter])
         if clock is None or (counted and not clock.is_steady):
             return rate, counted
