@@ -38,8 +38,8 @@ class _Scorer:
 
     def __init__(self, recipe: Recipe, prepared: Prepared) -> None:
         self._classes = prepared.scheme.classes
-        self._imported = cache(partial(initial_graph, recipe))
-        self._wanted = cache(lambda examples: real_outputs(self._imported(), examples))
+        self.imported = cache(partial(initial_graph, recipe))
+        self._wanted = cache(lambda examples: real_outputs(self.imported(), examples))
 
     def __call__(
         self, graph: Graph, examples: Examples, patients: Mapping[str, Graph] | None = None
@@ -98,7 +98,7 @@ def score_stages(
         )
 
     if isinstance(recipe.model, Imported):
-        add_row("import", "as imported", initial_graph(recipe), None, "")
+        add_row("import", "as imported", score.imported(), None, "")
     for stage, like in zip(stages, _paper_stages(stages), strict=True):
         add_row(stage.step.name, stage.description, stage.graph, stage, like)
     return rows, results

@@ -132,7 +132,8 @@ def _taught_examples(lesson: Lesson, train: Examples, schedule: Schedule, seed: 
         return examples
     if lesson.teacher is None:
         raise InputError("`blends` are labelled by a teacher; use them in a `distill` step")
-    return Examples.join([examples, lesson.teacher.answered(blended(train, schedule.blends))])
+    blends = lesson.teacher.answered(blended(train, schedule.blends))
+    return lesson.teacher.joined(examples, blends)
 
 
 def _unlearnt(graph: Graph, lesson: Lesson, sample: Examples) -> float:

@@ -12,7 +12,7 @@ from compress.graph.ops import Softmax
 from compress.graph.storage import graph_bytes
 from compress.training.executor import Network, outputs_of
 
-_ANSWERS_KEPT = 6
+_ANSWERS_KEPT = 12
 _answers: dict[bytes, Array] = {}
 
 
@@ -24,15 +24,14 @@ class Teacher:
 
     def logits(self, examples: Examples) -> Array:
         """Kept by content, since every round of every step asks a large model the same thing."""
-        digest = hashlib.sha256(graph_bytes(self.graph))
-        for column in (examples.inputs, examples.lengths):
-            digest.update(b"" if column is None else np.ascontiguousarray(column).data)
-        key = digest.digest()
-        known = _answers.pop(key, None)
-        _answers[key] = float_logits(self.graph, examples) if known is None else known
-        if len(_answers) > _ANSWERS_KEPT:
-            del _answers[next(iter(_answers))]
-        return _answers[key]
+        known = _answers.get(key := self._key(examples))
+        return _kept(key, float_logits(self.graph, examples) if known is None else known)
+
+    def joined(self, *parts: Examples) -> Examples:
+        """The parts as one, whose logits are put together from theirs and not asked for again."""
+        whole = Examples.join(parts)
+        _kept(self._key(whole), np.concatenate([self.logits(part) for part in parts]))
+        return whole
 
     def answered(self, examples: Examples) -> Examples:
         """With its answers as their targets, of the kind that they had or that it gives."""
@@ -50,6 +49,20 @@ class Teacher:
         powers = np.exp(rows - rows.max(1, keepdims=True))
         shares: Array = (powers / powers.sum(1, keepdims=True)).reshape(logits.shape)
         return shares
+
+    def _key(self, examples: Examples) -> bytes:
+        digest = hashlib.sha256(graph_bytes(self.graph))
+        for column in (examples.inputs, examples.lengths):
+            digest.update(b"" if column is None else np.ascontiguousarray(column).data)
+        return digest.digest()
+
+
+def _kept(key: bytes, logits: Array) -> Array:
+    _answers.pop(key, None)
+    _answers[key] = logits
+    if len(_answers) > _ANSWERS_KEPT:
+        del _answers[next(iter(_answers))]
+    return logits
 
 
 def float_logits(graph: Graph, examples: Examples) -> Array:

@@ -14,6 +14,7 @@ from compress.steps.distill import Distill
 from compress.steps.prune import Prune
 from compress.steps.quantize import Quantize
 from compress.steps.train import Train
+from compress.training import teacher
 from compress.training.options import Schedule
 
 QUICK = {"epochs": 4, "batch_size": 32, "learning_rate": 0.03}
@@ -87,6 +88,16 @@ def test_without_labels_the_imported_model_teaches(parent, softmax):
         assert np.mean(predicted(taught, unseen) == predicted(graph, unseen)) > 0.97
     pruned = Prune(ratio=0.75).apply(graph, context)
     assert np.mean(predicted(pruned, unseen) == predicted(graph, unseen)) > 0.97
+
+
+def test_a_teacher_answers_each_example_once_however_many_steps_it_teaches(parent, monkeypatch):
+    context = changed(imported(parent), lambda examples: replace(examples, targets=None))
+    asked, answer = [], teacher.float_logits
+    monkeypatch.setattr(teacher, "_answers", {})
+    monkeypatch.setattr(teacher, "float_logits", lambda g, x: asked.append(len(x)) or answer(g, x))
+    for _ in range(2):
+        Distill(blends=200, epochs=1, keep="last").apply(parent, context)
+    assert sorted(asked) == [200, len(context.data.train)]
 
 
 def test_without_labels_a_model_of_random_weights_is_refused():
