@@ -42,7 +42,7 @@ from compress.steps.train import Train
 from compress.training.options import Schedule
 from compress.training.teacher import Teacher
 
-_AUTO = Auto(effort=0.08, minutes=600)
+_AUTO = Auto(effort=0.15, minutes=600)
 _BITS = {"8-bit": 8, "4-bit": 4, "2-bit": 2, "blocks": 8, "scratch": 8}
 
 

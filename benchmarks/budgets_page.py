@@ -7,7 +7,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-SIZES = {"bilstm_tiny_mcu": (4096, 6144), "cnn_lstm_mcu": (4096, 8192)}
+SIZES = {"bilstm_tiny_mcu": (4096, 6144, 8192), "cnn_lstm_mcu": (3072, 4096, 6144)}
 METHODS = ("8-bit", "4-bit", "2-bit", "blocks", "scratch", "auto")
 
 _DOCS = Path(__file__).parents[1] / "docs"

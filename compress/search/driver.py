@@ -23,6 +23,7 @@ from compress.search.front import pareto_front, within
 from compress.search.sampler import suggest
 from compress.search.study import STUDY, Study, Trial, open_study
 from compress.search.trial import Figures, Task, folds_of, prepare_without_test
+from compress.wording import counted
 from compress.search.workers import Workers
 
 FRONT, PLOT = "front", "front.svg"
@@ -78,7 +79,7 @@ def _run_trials(
     wanted = recipe.settings.search.trials
     waiting = [trial for trial in study.trials if trial.state == "pending"]
     if finished := len(study.trials) - len(waiting):
-        progress.note(f"Resuming {folder} after {finished} trials")
+        progress.note(f"Resuming {folder} after {counted(finished, 'trial')}")
     if len(study.trials) > wanted:
         progress.warn(f"the study holds {len(study.trials)} trials, and keeps those past {wanted}")
     running: dict[Future[Figures], Trial] = {}
@@ -97,7 +98,7 @@ def _run_trials(
                 study.save(folder)
                 advance(1)
     if len(study.trials) < wanted:
-        progress.note(f"No untried point was found after {len(study.trials)} trials")
+        progress.note(f"No untried point was found after {counted(len(study.trials), 'trial')}")
 
 
 def _new_trial(recipe: Recipe, study: Study) -> Trial | None:

@@ -14,7 +14,7 @@ from compress.recipe.loading import load_recipe, recipe_from_data
 from compress.recipe.preparation import prepare
 from compress.recipe.stages import train_stages
 from compress.run.folder import open_run
-from compress.search.auto import choose_steps
+from compress.search.auto import choose_steps, driver
 from compress.steps.train import Train
 
 
@@ -73,6 +73,12 @@ def test_a_model_that_fits_is_only_quantized(folder):
     chosen, _ = choose_steps(recipe(folder, {"flash": "64 KB"}), None, False)
     assert [step.name for step in chosen.steps] == ["quantize"]
     assert chosen.settings.optimize == "speed"
+
+
+def test_a_model_that_cannot_be_retrained_is_refused_with_its_whole_size(folder, monkeypatch):
+    monkeypatch.setattr(driver, "_against_retraining", lambda *_: "it keeps state")
+    with pytest.raises(InputError, match=r"it keeps state.*takes is 1\d,\d{3} bytes of flash"):
+        choose_steps(recipe(folder, {"flash": 4000}), None, False)
 
 
 def test_an_impossible_budget_is_refused_before_anything_trains(folder, monkeypatch, capsys):

@@ -85,7 +85,7 @@ class Bench:
         return results
 
     def announce(self, doing: str, share_left: float) -> None:
-        seconds = self.clock.seconds_for(share_left)
+        seconds = self.clock.forecast(share_left)
         left = f"{seconds / 60:.0f} min" if seconds >= 90 else f"{max(seconds, 1):.0f} s"
         progress.note(f"{doing} (about {left} to go)")
 

@@ -58,6 +58,7 @@ class BestWithin:
         narrow = replace(design, storage=Storage(4 if "flash" in limits else 8))
         likely = sizer.at(narrow, sizer.proposed(narrow, estimate, limits), estimate)
         self._lessons = self._lessons_for(likely.graph)
+        self._lessons.ask_the_parent()
         estimate = replace(estimate, widths=self._cut_to_trunk(likely).widths)
         self._race(design, estimate, leanest)
         winner = bench.best(list(self._raced), _SMALL_TRIM)

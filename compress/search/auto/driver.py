@@ -20,7 +20,7 @@ from compress.search.auto.best import BestWithin
 from compress.search.auto.design import Build, Design
 from compress.search.auto.estimates import Storage
 from compress.search.auto.explanation import explained
-from compress.search.auto.goal import Goal
+from compress.search.auto.goal import UNITS, Goal
 from compress.search.auto.harm import Harms
 from compress.search.auto.lessons import Lessons, parent_training
 from compress.search.auto.linking import Linker, builds_for, leanest_within
@@ -122,9 +122,11 @@ def _converted(bench: Bench, parent: Graph, builds: list[Build], obstacle: str |
                 f"The model is only quantized: {obstacle or 'no limit asks for more'}."
             )
             return result
-    least = ", ".join(
-        f"{key} {min(each.figures[key] for each in bench.results):,}" for key in bench.goal.limits
+    least = " and ".join(
+        f"{min(each.figures[key] for each in bench.results):,} {UNITS[key]}"
+        for key in bench.goal.limits
     )
     raise InputError(
-        f"the model cannot be pruned, as {obstacle}; whole, the least it takes is {least}"
+        f"the model cannot be pruned, as {obstacle}. Whole and in 8 bits, the least that it takes "
+        f"is {least}; raise the budget, or try `quantize` with fewer `bits` and check its fidelity"
     )

@@ -14,6 +14,8 @@ from compress.steps.distill import Distill
 from compress.steps.prune import Prune
 from compress.steps.train import Train
 from compress.training.loop import default_learning_rate
+from compress.training.sampling import blended
+from compress.training.teacher import Teacher
 
 _LABELLING_SHARE = 0.12
 _LEAST_LABELLED, _ENOUGH_EXAMPLES = 2000, 40_000
@@ -42,6 +44,8 @@ class Lessons:
         blends = min(min(labelled, _ENOUGH_EXAMPLES) - originals, _MOST_BLENDS_EACH * originals)
         blends = max(blends, 0) if passes > _PASSES_BEFORE_BLENDS and train.lengths is None else 0
         self._pacing = Pacing(seconds, originals + blends, originals)
+        self._teacher, self._blends = Teacher(parent), blends
+        self._originals = train.spread(originals) if originals < len(train) else train
         shared: dict[str, Any] = {
             "examples": originals if originals < len(train) else None,
             "blends": blends or None,
@@ -55,6 +59,12 @@ class Lessons:
         if earlier and earlier[-1].balance != "none" and _is_uneven(train):
             shared["balance"] = "weights"
         self._shared = {key: value for key, value in shared.items() if value is not None}
+
+    def ask_the_parent(self) -> None:
+        """Once for all the steps, so that its time is not taken for the pace of the first."""
+        self._teacher.logits(self._originals)
+        if self._blends:
+            self._teacher.logits(blended(self._originals, self._blends))
 
     def narrowing(self, units: dict[str, int], narrowed: Graph, share: float) -> Prune:
         return Prune(units=units, rounds=1, **self._keys(narrowed, share))

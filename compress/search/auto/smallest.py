@@ -42,6 +42,7 @@ class Smallest:
     def find(self, may_favour_speed: bool) -> Result:
         bench, low, high = self._bench, self._least, self._most
         bench.announce("Looking for the size that holds the score", 1)
+        self._lessons.ask_the_parent()
         for trial in range(_BRIEF_TRIALS):
             if not bench.clock.allows(_BRIEF + _FULL) or high < _NEAR_ENOUGH * low:
                 break

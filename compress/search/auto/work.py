@@ -16,6 +16,7 @@ from compress.graph.graph import Graph
 _UPDATE, _WEIGHTED_OP, _OTHER_OP, _ROUNDING, _UNFUSED_STEP = 1e-3, 5e-4, 1e-4, 1.5e-3, 2e-4
 _MAC, _VALUE, _STEP, _UNIT_STEP = 6e-11, 3e-9, 8e-7, 2e-8
 _FORWARD_SHARE = 0.4
+_WITH_LINKING = 2
 _BATCH_SIZES = (256, 128, 64, 32)
 _WANTED_UPDATES, _LEAST_UPDATES = 500, 12
 _MOST_PASSES = 300  # in all of a run's training; a small set of examples has no more to teach
@@ -90,6 +91,10 @@ class Clock:
 
     def seconds_for(self, share: float) -> float:
         return share * (self._spent / self._done if self._done else self._nominal)
+
+    def forecast(self, share: float) -> float:
+        """Seconds to tell the user. Until some work is timed, linking is allowed for by a guess."""
+        return self.seconds_for(share) * (1 if self._done else _WITH_LINKING)
 
     def affordable(self, share: float, least: float = 0.0) -> float:
         """As much of this share as the time left allows."""
