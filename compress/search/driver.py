@@ -23,8 +23,8 @@ from compress.search.front import pareto_front, within
 from compress.search.sampler import suggest
 from compress.search.study import STUDY, Study, Trial, open_study
 from compress.search.trial import Figures, Task, folds_of, prepare_without_test
-from compress.wording import counted
 from compress.search.workers import Workers
+from compress.wording import counted
 
 FRONT, PLOT = "front", "front.svg"
 
