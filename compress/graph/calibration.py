@@ -51,6 +51,7 @@ def calibrate(
     per_row: bool = False,
     fraction_bits: int | None = None,
     ranges: Ranges | None = None,
+    wide_states: bool = False,
 ) -> Graph:
     """A valid, overflow-free quantized graph. Layers missing from a `weight_bits` map get 8.
 
@@ -58,7 +59,7 @@ def calibrate(
     A tensor in `ranges` takes its format from there, and not from the inputs.
     """
     graph = prepared(graph)
-    chosen = precisions(graph, weight_bits, per_row)
+    chosen = precisions(graph, weight_bits, per_row, wide_states)
     if fraction_bits is None:
         try:
             return with_formats(graph, observe(graph, inputs, lengths, ranges), chosen)
@@ -87,15 +88,20 @@ def prepared(graph: Graph) -> Graph:
 
 
 def precisions(
-    graph: Graph, weight_bits: int | Mapping[str, int], per_row: bool
+    graph: Graph, weight_bits: int | Mapping[str, int], per_row: bool, wide_states: bool = False
 ) -> dict[str, Precision]:
     def of(op: ops.Op) -> Precision:
         if isinstance(op, ops.Scale):
             return Precision(16, per_row=True)
         bits = weight_bits if isinstance(weight_bits, int) else weight_bits.get(op.name, 8)
-        return Precision(bits, per_row)
+        return Precision(bits, per_row, Care.WIDE if wide_states and is_gated(op) else Care.PLAIN)
 
     return {op.name: of(op) for op in graph}
+
+
+def is_gated(op: ops.Op) -> bool:
+    """Whether it has a state that can be 32 bits wide."""
+    return isinstance(op, ops.Recurrent) and op.cell != "vanilla"
 
 
 def with_formats(graph: Graph, observed: Observed, chosen: Mapping[str, Precision]) -> Graph:
@@ -187,7 +193,7 @@ def _calibrated_recurrent(
         return _weight_formats(op.masked(param), replace(precision, per_row=per_row))
 
     in_bits, per_row = graph.format_of(op.inputs[0]), precision.per_row
-    wide = precision.care == Care.WIDE and op.cell != "vanilla"
+    wide = precision.care == Care.WIDE and is_gated(op)
     cell_bits = _cell_bits(graph, op, seen, wide)
     # Both products share an accumulator, so the output takes the format that suits both matrices.
     balanced = int(formats("weight", False)[0] + in_bits - formats("recurrent", False)[0])

@@ -48,6 +48,11 @@ class Quantize(Step):
         {}, description="Bits for named layers; `*` matches any text, and later entries win."
     )
     per_row: bool = Field(False, description="One scale for each row of weights, not each layer.")
+    state_bits: Literal[16, 32] | None = Field(
+        None,
+        description="Bits of each LSTM's or GRU's state. Left out: 16, and 32 for a layer that "
+        "loses too much at 16, which costs about 1 KB of code and tables.",
+    )
     fraction_bits: int | None = Field(
         None,
         ge=1,
@@ -66,6 +71,8 @@ class Quantize(Step):
             raise ValueError(
                 "`fraction_bits` fixes every scale, so it cannot go with `per_row` or `flash`"
             )
+        if self.fraction_bits is not None and self.state_bits == 32:
+            raise ValueError("`fraction_bits` gives the state 16 bits too; remove `state_bits`")
         return self
 
     @property
@@ -96,6 +103,7 @@ class Quantize(Step):
             weight_bits=widths,
             per_row=self.per_row,
             fraction_bits=self.fraction_bits,
+            wide_states=self.state_bits == 32,
         )
 
     def apply(self, graph: Graph, context: StepContext) -> Graph:
@@ -104,8 +112,9 @@ class Quantize(Step):
         train, ready = context.data.train, prepared(graph)
         may_widen = self.bits is None and self.flash is None
         brief = Brief(
-            precisions(ready, self._widths(graph), self.per_row),
+            precisions(ready, self._widths(graph), self.per_row, self.state_bits == 32),
             free=self._free_layers(graph) if may_widen else (),
+            free_states=self.state_bits is None,
             classifier=bool(context.data.classes),
             free_inputs=not context.fixed_inputs,
             tolerance=1 if context.pretrained and context.ranges is None else _LOOSE_TOLERANCE,

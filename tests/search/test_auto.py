@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from support import awkward
 from support.learning import context_for, perceptron, separable_examples
 from support.recipes import command, json_command
 
@@ -15,7 +16,12 @@ from compress.recipe.preparation import prepare
 from compress.recipe.stages import train_stages
 from compress.run.folder import open_run
 from compress.search.auto import choose_steps, driver
+from compress.search.auto.design import Build, Design
+from compress.search.auto.estimates import Storage
+from compress.search.auto.linking import Linker
+from compress.search.auto.trials import Scorer
 from compress.steps.train import Train
+from compress.training.teacher import Teacher
 
 
 @pytest.fixture(scope="module")
@@ -79,6 +85,21 @@ def test_a_model_that_cannot_be_retrained_is_refused_with_its_whole_size(folder,
     monkeypatch.setattr(driver, "_against_retraining", lambda *_: "it keeps state")
     with pytest.raises(InputError, match=r"it keeps state.*takes is 1\d,\d{3} bytes of flash"):
         choose_steps(recipe(folder, {"flash": 4000}), None, False)
+
+
+@pytest.mark.parametrize(("steps", "bits"), [(16, 16), (400, 32)])
+def test_every_candidate_gets_the_state_that_the_parent_needs(steps, bits, tmp_path):
+    parent = awkward.model("lstm", steps=steps)
+    parent = awkward.with_long_memory(parent, 30 * steps) if bits == 32 else parent
+    np.savez(tmp_path / "labelled.npz", inputs=awkward.signals(60, steps), labels=[0, 1] * 30)
+    asked = recipe(tmp_path, {"flash": 4000}, {"name": "mlp"})
+    prepared = prepare(asked.data, None, 0)
+    unlabelled = replace(prepared.training.train, targets=None)
+    scorer = Scorer(Teacher(parent), unlabelled, (), ())
+    builds = [Build(state_bits=16)]
+    (build,) = driver._with_state_for(parent, builds, Linker(asked, prepared), scorer)
+    assert Design(build, Storage()).converting(parent)[-1].state_bits == bits
+    assert Design.whole(build).converting(parent)[-1].state_bits is None
 
 
 def test_an_impossible_budget_is_refused_before_anything_trains(folder, monkeypatch, capsys):

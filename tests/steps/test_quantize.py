@@ -123,6 +123,15 @@ def test_short_memory_keeps_the_cheap_state_and_fraction_bits_truncates():
     assert quantized(graph, signals(200), fraction_bits=6)["first"].update == "truncated"
 
 
+def test_state_bits_overrule_what_the_memory_needs(capsys):
+    long, short = awkward.with_long_memory(model("lstm", steps=300), 300), model("lstm")
+    assert quantized(long, signals(24, 300), state_bits=16)["first"].update == "rounded"
+    wide = quantized(short, signals(200), state_bits=32)
+    assert wide["first"].update == Quantize(state_bits=32).plan(short)["first"].update == "wide"
+    assert errors(short, wide, signals(50, seed=1)).max() < CLOSE
+    assert "32-bit state" not in capsys.readouterr().err
+
+
 def cancelling_layer():
     """The output is the small difference of two large terms, which 8-bit weights lose."""
     net = GraphBuilder([ops.Input(name="x", shape=(3,))])

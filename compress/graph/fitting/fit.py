@@ -27,6 +27,7 @@ _MOST_JUDGED = 1024
 class Brief:
     precisions: Precisions  # where each op starts
     free: Collection[str] = ()  # the layers whose weights may be widened
+    free_states: bool = True  # whether a state may be widened
     classifier: bool = False
     free_inputs: bool = True  # whether an input may get an offset and a gain
     tolerance: float = 1.0  # of `Judge.loss`
@@ -48,7 +49,9 @@ def fit(graph: Graph, sample: Sample, brief: Brief) -> Fit:
     else:
         candidate = Candidate(graph, _observed_part(graph, sample), brief.ranges)
         judge = _judge(graph, sample, brief)
-    chosen = refined(candidate, brief.precisions, judge, brief.free, brief.tolerance)
+    chosen = refined(
+        candidate, brief.precisions, judge, brief.free, brief.tolerance, brief.free_states
+    )
     return Fit(candidate, chosen, outliers.remoteness)
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from compress.graph import ops
-from compress.graph.calibration import Care, Precision
+from compress.graph.calibration import Care, Precision, is_gated
 from compress.graph.fitting.attribution import Attribution, OwnError
 from compress.graph.fitting.candidates import Candidate, Precisions
 from compress.graph.fitting.effort import affordable_examples
@@ -38,10 +38,15 @@ class _Part:
 
 
 def refined(
-    candidate: Candidate, start: Precisions, judge: Judge, free: Collection[str], tolerance: float
+    candidate: Candidate,
+    start: Precisions,
+    judge: Judge,
+    free: Collection[str],
+    tolerance: float,
+    free_states: bool,
 ) -> Precisions:
     """Only the weights of `free` layers may change. A loss up to `tolerance` is let be."""
-    return _Refinement(candidate, start, judge, free, tolerance).result()
+    return _Refinement(candidate, start, judge, free, tolerance, free_states).result()
 
 
 class _Refinement:
@@ -52,12 +57,14 @@ class _Refinement:
         judge: Judge,
         free: Collection[str],
         tolerance: float,
+        free_states: bool,
     ) -> None:
         self.candidate, self.start, self.judge, self.tolerance = candidate, start, judge, tolerance
         self.chosen = dict(start)
         graph = candidate.graph
         judged = [graph[op.name] for op in graph.up_to(judge.name) if op.name in graph]
-        parts = [_Part(op, False, _arithmetic_remedies(graph, op)) for op in judged]
+        plain = (op for op in judged if start[op.name].care == Care.PLAIN)
+        parts = [_Part(op, False, _arithmetic_remedies(graph, op, free_states)) for op in plain]
         parts += [
             _Part(op, True, _weight_remedies(start[op.name])) for op in judged if op.name in free
         ]
@@ -142,11 +149,11 @@ def _weight_remedies(start: Precision) -> list[dict[str, Any]]:
     return [{"bits": bits, "per_row": per_row} for bits, per_row in new]
 
 
-def _arithmetic_remedies(graph: Graph, op: ops.Op) -> list[dict[str, Any]]:
+def _arithmetic_remedies(graph: Graph, op: ops.Op, free_states: bool) -> list[dict[str, Any]]:
     """A curve that the recipe chose stays as it is."""
     cares = []
     match op:
-        case ops.Recurrent(cell="vanilla"):
+        case ops.Recurrent() if not (free_states and is_gated(op)):
             cares = [Care.INTERPOLATED]
         case ops.Recurrent():
             is_long = op.stateful or graph.shapes[op.inputs[0]][0] > _LONG_SEQUENCE

@@ -48,7 +48,7 @@ class BestWithin:
         build, estimate = sizer.roomiest(builds, limits)
         design = Design(build, Storage(), may_widen="flash" not in limits)
         if (sizer.proposed(design, estimate, limits) == sizer.widths.full).all():
-            whole = replace(design, may_widen=True)
+            whole = Design.whole(build)
             plain = bench.attempt(Entry(whole, whole.converting(parent), "none", 0))
             if plain and bench.goal.fits(plain[0].figures) and bench.goal.holds(plain[0].figures):
                 bench.reasons.append(

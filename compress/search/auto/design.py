@@ -1,7 +1,7 @@
 """A candidate model, and the ordinary steps that make it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 from compress.graph import ops
@@ -22,6 +22,8 @@ class Build:
     optimize: Literal["speed", "size"] = "speed"
     small_tables: bool = False
     softmax: Literal["offset", "argmax"] | None = None
+    # Left to `quantize`, a shape's size would change with its weights, after it has been sized.
+    state_bits: Literal[16, 32] | None = None
 
     def steps(self, graph: Graph) -> list[Step]:
         forms: dict[str, Any] = {}
@@ -42,6 +44,11 @@ class Design:
     units: Mapping[str, int] = field(default_factory=dict)
     even: bool = False  # the widths follow the plain rule, and not the measured harm
     may_widen: bool = False  # `quantize` may give 16 bits to a layer that loses too much at 8
+
+    @staticmethod
+    def whole(build: Build) -> "Design":
+        """The parent in 8 bits, with whatever `quantize` finds that it needs."""
+        return Design(replace(build, state_bits=None), Storage(), may_widen=True)
 
     @property
     def needs_training(self) -> bool:
@@ -68,6 +75,7 @@ class Design:
         keys: dict[str, Any] = {} if free else {"bits": self.storage.bits}
         keys |= {"layers": dict(self.storage.layers)} if self.storage.layers else {}
         keys |= {"per_row": True} if self.low_bit else {}
+        keys |= {"state_bits": self.build.state_bits} if self.build.state_bits else {}
         return [*self.build.steps(graph), Quantize(**keys)]
 
 

@@ -34,6 +34,7 @@ from compress.training.options import Schedule
 from compress.training.teacher import Teacher
 
 _RANKING_EXAMPLES, _JUDGING_EXAMPLES = 3000, 10_000
+_STATE_EXAMPLES, _CLEAR_LOSS_RATIO, _NEGLIGIBLE_LOSS = 256, 1.1, 1e-3
 
 
 def choose_steps(recipe: Recipe, data: Path | None, fresh: bool) -> tuple[Recipe, AutoFacts]:
@@ -76,8 +77,10 @@ def choose_steps(recipe: Recipe, data: Path | None, fresh: bool) -> tuple[Recipe
         if (obstacle := _against_retraining(recipe, parent)) or not (goal.limits or goal.floors):
             chosen = _converted(bench, parent, builds, obstacle)
         elif leanest:
+            builds = _with_state_for(parent, builds, linker, scorer)
             chosen = BestWithin(bench, sizer_of, lessons_for).find(parent, builds, leanest)
         else:
+            builds = _with_state_for(parent, builds, linker, scorer)
             smallest = Smallest(bench, sizer_of(parent), lessons_for, builds[-1], parent_figures)
             chosen = smallest.find(may_favour_speed=builds[0].optimize != builds[-1].optimize)
     facts = explained(bench, chosen, parent, parent_figures[goal.metric])
@@ -104,6 +107,21 @@ def _scorer(prepared: Prepared, parent: Teacher, goal: Goal) -> Scorer:
     return Scorer(parent, examples, prepared.training.classes, tuple(prepared.scheme.normal))
 
 
+def _with_state_for(
+    parent: Graph, builds: list[Build], linker: Linker, scorer: Scorer
+) -> list[Build]:
+    """A 32-bit state takes the room of many weights, so the parent must show a clear need."""
+    if builds[0].state_bits is None:
+        return builds
+    wide = [replace(build, state_bits=32) for build in builds]
+    quick = replace(scorer, examples=scorer.examples.spread(_STATE_EXAMPLES))
+    narrow_loss, wide_loss = (
+        quick.figures(linker.converted(parent, Design(each[-1], Storage(16))))["loss"]
+        for each in (builds, wide)
+    )
+    return wide if narrow_loss > _CLEAR_LOSS_RATIO * wide_loss + _NEGLIGIBLE_LOSS else builds
+
+
 def _against_retraining(recipe: Recipe, parent: Graph) -> str | None:
     if recipe.data.stand_in:
         return "there are no real examples to retrain it on (give them with --data)"
@@ -115,7 +133,7 @@ def _against_retraining(recipe: Recipe, parent: Graph) -> str | None:
 def _converted(bench: Bench, parent: Graph, builds: list[Build], obstacle: str | None) -> Result:
     """The whole model, in the first build that fits."""
     for build in builds:
-        design = Design(build, Storage(), may_widen=True)
+        design = Design.whole(build)
         result = bench.best(bench.attempt(Entry(design, design.converting(parent), "none", 0)))
         if bench.goal.fits(result.figures):
             bench.reasons.append(

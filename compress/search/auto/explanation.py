@@ -77,6 +77,8 @@ def _choices(chosen: Result, parent: Graph) -> list[str]:
         reasons.append("The kernels are built for size, which leaves more flash for weights.")
     if design.build.small_tables:
         reasons.append("Sigmoid and tanh interpolate small tables, about as exact as large ones.")
+    if design.build.state_bits == 32:
+        reasons.append("The recurrent state has 32 bits, since the parent loses too much at 16.")
     if form := design.build.softmax:
         reasons.append(
             f"The softmax is `{form}`, to save its table: outputs give the class, and are not "

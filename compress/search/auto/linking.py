@@ -9,6 +9,7 @@ from compress import progress
 from compress.arrays import IntArray
 from compress.errors import InputError
 from compress.graph import ops
+from compress.graph.calibration import is_gated
 from compress.graph.graph import Graph
 from compress.measure.footprint import Footprints
 from compress.recipe.preparation import Prepared
@@ -37,6 +38,9 @@ class Linker:
         }
 
     def cost(self, narrowed: Graph, design: Design) -> Cost:
+        return self._footprints[design.build.optimize].of(self.converted(narrowed, design))
+
+    def converted(self, narrowed: Graph, design: Design) -> Graph:
         """Of a float graph that has the design's widths already."""
         graph = narrowed
         for step in design.masking():
@@ -46,13 +50,13 @@ class Linker:
                 converted = step.apply(graph, self._context)
             assert isinstance(converted, Graph)
             graph = converted
-        return self._footprints[design.build.optimize].of(graph)
+        return graph
 
 
 def builds_for(recipe: Recipe, graph: Graph, goal: Goal, probabilities: bool) -> list[Build]:
     """From the one that gives up least to the one of least code."""
     settings = recipe.settings
-    builds = [Build(settings.optimize)]
+    builds = [Build(settings.optimize, state_bits=16 if any(map(is_gated, graph)) else None)]
     if exact_curves(graph):
         builds.append(replace(builds[-1], small_tables=True))
     if "optimize" not in settings.model_fields_set:

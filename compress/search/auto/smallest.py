@@ -61,7 +61,7 @@ class Smallest:
             holds = any(map(self._holds, self._attempt(size, "full", _FULL)))
             low, high = (low, size) if holds else (size, high)
         if not any(map(self._holds, bench.results)):
-            plain = Design(self._design.build, Storage(), may_widen=True)
+            plain = Design.whole(self._design.build)
             bench.attempt(Entry(plain, plain.converting(self._sizer.harms.graph), "none", 0))
         chosen = self._chosen()
         if may_favour_speed:  # shared kernels can take more code than a few small layers need

@@ -35,10 +35,9 @@ def _extras(op: ops.Op, start: Precisions, chosen: Precisions) -> Iterator[str]:
         yield f"is widened to {new.bits}-bit weights"
     if new.per_row != old.per_row:
         yield "has a scale for each row"
-    if isinstance(op, ops.Recurrent) and op.update == "wide":
-        yield "keeps a 32-bit state"
-    elif new.care != old.care:
-        yield "uses finer tables"
+    if new.care != old.care:
+        is_wide = isinstance(op, ops.Recurrent) and op.update == "wide"
+        yield "keeps a 32-bit state" if is_wide else "uses finer tables"
 
 
 def glitches(quantized: Graph, data: TrainingData, fitted: Fit) -> str | None:
