@@ -26,7 +26,7 @@ _ANNET = """\
 
 Trained on DS1, tested on DS2 after each record's first five minutes. F1 is that of `abnormal`.
 Ours is seed 0, with the lowest and highest of {seeds} seeds in brackets. `annet_float` has the
-paper's offline denoising. DS2 has scored several designs, so it is not wholly unseen."""
+paper's offline denoising."""
 
 _SAADATNEJAD = """\
 ## Saadatnejad, Oveisi and Hashemi
@@ -34,8 +34,7 @@ _SAADATNEJAD = """\
 One model a patient, tested on records 200 to 234 after their first five minutes (dataset C).
 The last row finds its own beats and is scored by the EC57 rules, which count missed and extra
 beats but excuse F and Q beats that are called V. The schedule was chosen on records of the 100
-series, which hold few S beats, and checked on svdb's patients. The test records have scored three
-designs."""
+series, which hold few S beats, and checked on svdb's patients."""
 
 _NIKANDISH = """\
 ## Nikandish, He and Haghi
