@@ -14,9 +14,8 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks import rhythm_data as data
-from benchmarks.rhythm_scores import Outcome, score_table
+from benchmarks.rhythm_scores import Outcome, print_scores
 from compress.actions.classification import host_monitor
-from compress.cli.output import print_sections
 from compress.ecg.monitor.alerts import RHYTHM_ALERTS
 from compress.ecg.monitor.host import CHANGE, HostMonitor
 from compress.ecg.monitor.reports import ALERT, MARGIN, PUSH, count_mismatches, expected_reports
@@ -63,7 +62,7 @@ def main() -> None:
         )
         for name, version in {"DS2": source, "DS2, inverted": inverted, **versions}.items():
             groups.setdefault(name, []).append(outcome_in_c(monitor, version))
-    print_sections([score_table(groups)])
+    print_scores(groups)
 
 
 if __name__ == "__main__":

@@ -24,7 +24,6 @@ from benchmarks.rhythm_examples import UNKNOWN, Lesson, interval_lessons, wave_l
 from benchmarks.rhythm_scores import Outcome
 from compress import progress
 from compress.arrays import BoolArray, FloatArray, IntArray
-from compress.cli.output import print_sections
 from compress.ecg.monitor.alerts import AF, NOISY, VENTRICULAR
 from compress.ecg.monitor.gate import Rhythm
 from compress.ecg.monitor.rhythm import episodes
@@ -251,7 +250,7 @@ def main() -> None:
     torch.set_num_threads(1)
     progress.note("reading the records")
     constants, outcomes = fit(cases_of(list(traces(args.data))))
-    print_sections([scores.score_table(grouped(outcomes))])
+    scores.print_scores(grouped(outcomes))
     if args.write:
         args.write.write_text(as_json(constants), encoding="utf-8")
 

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from rich.console import Console
 from rich.table import Table
 
 from benchmarks import rhythm_data as data
@@ -12,7 +13,10 @@ from compress.arrays import BoolArray, IntArray
 from compress.ecg.monitor.alerts import AF, ALERT_NAMES, NOISY, RHYTHM_ALERTS, VENTRICULAR
 from compress.ecg.monitor.rhythm.episodes import Episodes, repeat_hops
 
-SHORTEST_EPISODE_SECONDS, DEADLINE_SECONDS = 10, 15
+SHORTEST_EPISODE_SECONDS, _WIDTH_OF_ALL_COLUMNS = (
+    140  # a narrower table would cut its figures short
+)
+DEADLINE_SECONDS = 10, 15
 BLOCKS_AN_HOUR = TIMING.blocks(3600)
 
 
@@ -78,7 +82,7 @@ def hours(outcomes: Iterable[Outcome]) -> float:
     return sum(len(outcome.trace.rhythms) for outcome in outcomes) / BLOCKS_AN_HOUR
 
 
-def score_table(groups: dict[str, list[Outcome]]) -> Table:
+def print_scores(groups: dict[str, list[Outcome]]) -> None:
     columns = ("hours", "V in 15 s", "V time sent", "false V/h", "AF Se", "AF Sp", "noisy time")
     table = Table("", *columns, *(f"{ALERT_NAMES[kind]}/h" for kind in RHYTHM_ALERTS[1:]))
     for name, outcomes in groups.items():
@@ -96,7 +100,7 @@ def score_table(groups: dict[str, list[Outcome]]) -> Table:
             *map(_percent, shares),
             *(f"{count / hours(outcomes):.1f}" for count in onsets),
         )
-    return table
+    Console(width=_WIDTH_OF_ALL_COLUMNS).print(table)
 
 
 def _percent(share: float) -> str:
