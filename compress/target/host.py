@@ -22,8 +22,8 @@ from compress.target.building import (
     zig_compiler,
 )
 
-SANITIZERS = ("-O1", "-g", "-fsanitize=address,undefined", "-fno-sanitize-recover=all")
-"""`flags` for `build_program`. They need a system compiler."""
+SANITIZERS = ("-O0", "-g1", "-fsanitize=address,undefined", "-fno-sanitize-recover=all")
+"""`flags` for `build_program`. They need a system compiler; unoptimized, they build far sooner."""
 
 _FLAGS = ("-std=c99", "-O2", "-g0", "-fPIC")
 _LIBRARY_SUFFIXES = {"win32": ".dll", "darwin": ".dylib"}
