@@ -22,7 +22,7 @@ class Auto(Step):
         default=1,
         gt=0,
         le=1000,
-        description="Scales the training: 1 is about two minutes of a core.",
+        description="Scales the training. At 1, a run takes about five CPU-minutes.",
     )
     minutes: float | None = Field(
         default=None,
