@@ -13,11 +13,10 @@ from compress.arrays import BoolArray, IntArray
 from compress.ecg.monitor.alerts import AF, ALERT_NAMES, NOISY, RHYTHM_ALERTS, VENTRICULAR
 from compress.ecg.monitor.rhythm.episodes import Episodes, repeat_hops
 
-SHORTEST_EPISODE_SECONDS, _WIDTH_OF_ALL_COLUMNS = (
-    140  # a narrower table would cut its figures short
-)
-DEADLINE_SECONDS = 10, 15
+SHORTEST_EPISODE_SECONDS, DEADLINE_SECONDS = 10, 15
 BLOCKS_AN_HOUR = TIMING.blocks(3600)
+
+_WIDTH_OF_ALL_COLUMNS = 140  # a narrower table would cut its figures short
 
 
 @dataclass(frozen=True, eq=False)
