@@ -55,7 +55,9 @@ def find_table(path: Path, decimal: str | None = None, source: LineSource | None
     body = [text for text in body if not is_missing(text.strip())] or body
     separator = max(_SEPARATORS, key=lambda each: _fitness(each, body[:40]))
     if not _fitness(separator, body[:40]):
-        raise InputError(f"{path} holds no table of numbers; give a recording, one sample a row")
+        raise InputError(
+            f"{path} holds no table of numbers; give one sample, or one example, a row"
+        )
     if separator == "," and _is_one_column(path, texts, decimal):
         separator, decimal = NO_SEPARATOR, "comma"
     split = Dialect(separator).split
