@@ -65,6 +65,7 @@ def personalize(
             f"{name}'s labelled beats end at minute {labelled:.1f}, "
             f"so there are not {options.minutes:g} minutes to learn from"
         )
+    _warn_if_trained_on(run, name)
     progress.note(f"Learning from {counted(len(taught), 'beat')} of {name}")
     seed = run.recipe_data["seed"] + zlib.crc32(name.encode(errors="replace"))
     graph = adapt(model.graph, taught, model.replay, options, seed)
@@ -83,6 +84,15 @@ def personalize(
         "learned_from": dict(zip(model.classes, counts, strict=True)),
         "results": {key: score_graph(one, later, model.classes) for key, one in graphs.items()},
     }
+
+
+def _warn_if_trained_on(run: Run, name: str) -> None:
+    records = run.report.data.records
+    # A record of another database has that database's name in front.
+    if any(name in (x, x.partition("-")[2]) for x in (*records["train"], *records["validation"])):
+        progress.warn(
+            f"this run trained on a record named {name}; if this is that one, its scores flatter it"
+        )
 
 
 def _options(run: Run, minutes: float | None) -> Personalize:

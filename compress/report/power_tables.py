@@ -26,7 +26,7 @@ def current_sections(report: Report | Costing) -> list[RenderableType]:
     if not (power := report.power):
         return []
     refused = [f"a phone would refuse link {name}" for name in power if power[name].phone_warnings]
-    notes = [f"Warning: {' and '.join(refused)}. `compress cost` says why."] * bool(refused)
+    notes = [f"Warning: {' and '.join(refused)}. `compress cost RUN` says why."] * bool(refused)
     return [_current_table(report, power, brief=True, notes=notes)]
 
 

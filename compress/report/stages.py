@@ -78,9 +78,10 @@ def before_and_after(report: Report) -> str:
             break
         first = row
     score = score_columns(last)[-1]
+    time_word = "instructions" if report.cost.cycles is None else "modelled cycles"
     changes = {
         "flash": [f"{whole(shipped(row).flash_bytes)} B" for row in (first, last)],
-        time_name(report).lower(): [whole(time_of(report, row)) for row in (first, last)],
+        time_word: [whole(time_of(report, row)) for row in (first, last)],
         score.word: map(score.text, (first, last)),
     }
     figures = ", ".join(f"{name} {' → '.join(values)}" for name, values in changes.items())

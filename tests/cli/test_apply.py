@@ -178,3 +178,12 @@ def test_a_run_of_a_later_format_asks_for_an_upgrade(run, capsys):
     code, _, err = command(capsys, "emit", run)
     assert code == 2
     assert "upgrade" in err
+
+
+@pytest.mark.parametrize(("record", "warns"), [("208", True), ("214", False)])
+def test_personalize_warns_of_a_training_record(
+    made, simulated_records, tmp_path, capsys, record, warns
+):
+    out = tmp_path / "wearer.bin"
+    code, _, err = command(capsys, "personalize", made, simulated_records / record, "--out", out)
+    assert code == 0 and ("its scores flatter it" in err) == warns

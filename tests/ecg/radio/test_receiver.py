@@ -1,6 +1,7 @@
 """The emitted JavaScript in Chromium, on the C packer's bytes."""
 
 import json
+from importlib.resources import files
 from pathlib import Path
 
 import numpy as np
@@ -191,3 +192,8 @@ def test_the_viewer_says_when_the_browser_has_no_bluetooth(viewer):
     page.goto(address)
     assert "No Web Bluetooth" in page.inner_text("#status")
     assert page.is_disabled("#connect")
+
+
+def test_the_packages_readme_names_the_viewers_service():
+    readme = (files("compress.emit") / "package" / "README.md.j2").read_text("utf-8")
+    assert SERVICE_UUID in readme and CHARACTERISTIC_UUID in readme
