@@ -87,7 +87,10 @@ def personalize(
 
 
 def _warn_if_trained_on(run: Run, name: str) -> None:
-    records = run.report.data.records
+    try:
+        records = run.report.data.records
+    except InputError:  # the weights need only the model
+        return
     # A record of another database has that database's name in front.
     if any(name in (x, x.partition("-")[2]) for x in (*records["train"], *records["validation"])):
         progress.warn(
